@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.25)
+project(Octothorpe VERSION 1.0.0 LANGUAGES C CXX
+        DESCRIPTION "Erasure-coded object store with cheap repairs")
+
+option(OCTO_BUILD_TESTS "Build the tests and benchmarks" ON)
+set(OCTO_SANITIZE "" CACHE STRING
+    "Sanitizers to build with: address,undefined or thread")
+
+include(cmake/compiler.cmake)
+include(cmake/dependencies.cmake)
+include(cmake/targets.cmake)
+
+foreach(folder codec proto common client storagenode coordinator)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    add_subdirectory(${folder})
+  endif()
+endforeach()
+
+if(OCTO_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,37 @@
+# Each folder is one target made of the .cc files in it, main.cc aside.
+
+# octo_library(NAME [LIBRARY...]): the current folder as octo::NAME.
+function(octo_library name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cc)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
+  add_library(octo_${name} STATIC ${sources})
+  add_library(octo::${name} ALIAS octo_${name})
+  set_target_properties(octo_${name} PROPERTIES EXPORT_NAME ${name})
+  target_compile_features(octo_${name} PUBLIC cxx_std_20)
+  target_include_directories(octo_${name}
+                             PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
+  target_link_libraries(octo_${name} PUBLIC ${ARGN})
+endfunction()
+
+# octo_program(NAME [LIBRARY...]): the current folder's main.cc as bin/NAME.
+function(octo_program name)
+  add_executable(${name} main.cc)
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  if(NOT OCTO_SANITIZE)
+    # glibc returns large buffers to the kernel at once, and the page faults
+    # that follow make 1 MiB calls ten times slower.
+    target_link_libraries(${name} PRIVATE
+        -Wl,--push-state,--no-as-needed ${TCMALLOC_LIBRARY} -Wl,--pop-state)
+  endif()
+endfunction()
+
+# octo_test(NAME [LIBRARY...]): the current folder as one GoogleTest program.
+function(octo_test name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cc)
+  add_executable(${name} ${sources})
+  # Optimising test bodies triples their build time and gains nothing.
+  target_compile_options(${name} PRIVATE -O0)
+  target_link_libraries(${name} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       PROPERTIES TIMEOUT 600 LABELS ${name})
+endfunction()
