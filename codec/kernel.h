@@ -1,0 +1,43 @@
+// The one bulk operation: a small matrix times a column of buffers.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "codec/matrix.h"
+
+namespace octo::codec {
+
+enum class Kernel {
+  kIsal,  // ISA-L's best routine for this CPU; runs everywhere.
+  kGfni,  // Our own, for x86 with AVX-512 and GFNI.
+};
+
+// The kernels this CPU can run, fastest last.
+const std::vector<Kernel>& SupportedKernels();
+
+// "isa-l" or "avx512-gfni".
+const char* KernelName(Kernel kernel);
+
+// A matrix expanded into the tables of a kernel. Immutable and thread-safe.
+class DotProduct {
+ public:
+  explicit DotProduct(const Matrix& matrix,
+                      Kernel kernel = SupportedKernels().back());
+
+  // outputs[r] = sum over c of matrix(r, c) * inputs[c], for `length` bytes at
+  // any alignment. No output may overlap another buffer.
+  void Apply(const uint8_t* const* inputs, uint8_t* const* outputs,
+             size_t length) const;
+
+  size_t table_bytes() const { return tables_.size() * sizeof(tables_[0]); }
+
+ private:
+  Kernel kernel_;
+  int outputs_;
+  int inputs_;
+  std::vector<uint64_t> tables_;
+};
+
+}  // namespace octo::codec
