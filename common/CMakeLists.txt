@@ -1,0 +1,21 @@
+find_package(prometheus-cpp CONFIG REQUIRED)
+find_package(tomlplusplus CONFIG REQUIRED)
+
+octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
+             absl::flat_hash_map absl::flat_hash_set absl::random_random
+             absl::statusor absl::str_format absl::strings
+             absl::synchronization absl::time prometheus-cpp::core
+             Threads::Threads)
+target_link_libraries(octo_common PRIVATE
+    PkgConfig::GRPC PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog
+    ${GRPC_REFLECTION_LIBRARY} $<BUILD_INTERFACE:CLI11::CLI11>
+    $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
+    $<BUILD_INTERFACE:tomlplusplus::tomlplusplus>)
+set_source_files_properties(command_line.cc PROPERTIES
+    COMPILE_DEFINITIONS OCTO_VERSION="${PROJECT_VERSION}")
+
+file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(part ${parts})
+  cmake_path(GET part PARENT_PATH folder)
+  add_subdirectory(${folder})
+endforeach()

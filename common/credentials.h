@@ -1,0 +1,41 @@
+// What a process proves about itself, and whom it trusts.
+#pragma once
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace octo {
+
+// A certificate names a role, not a machine: addresses change, and any daemon
+// of a role will do.
+enum class Role { kCoordinator, kNode, kGateway };
+
+// "coordinator", "node" or "gateway".
+absl::string_view RoleName(Role role);
+// The DNS name in that role's certificates: "node.octothorpe.internal".
+std::string CertificateName(Role role);
+
+// All empty for a cluster without TLS, where everyone may do everything.
+struct Credentials {
+  // PEM. Its presence turns TLS on.
+  std::string ca_certificate;
+  // PEM; daemons only.
+  std::string certificate;
+  std::string private_key;
+
+  bool tls() const { return !ca_certificate.empty(); }
+};
+
+// A user's key. It is sent only to coordinators, and only over TLS.
+struct AccessKey {
+  std::string id;
+  std::string secret;
+};
+
+// Reads ca.crt, ROLE.crt and ROLE.key from `folder`.
+absl::StatusOr<Credentials> LoadDaemonCredentials(const std::string& folder,
+                                                  Role role);
+
+}  // namespace octo

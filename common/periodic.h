@@ -1,0 +1,37 @@
+// A thread that does one job again and again.
+#pragma once
+
+#include <functional>
+#include <thread>
+
+#include "absl/synchronization/mutex.h"
+#include "absl/time/time.h"
+
+namespace octo {
+
+class Periodic {
+ public:
+  // Runs `job` now, and again after the pause that it returns. Declare a
+  // Periodic after the members that its job uses.
+  explicit Periodic(std::function<absl::Duration(const Periodic&)> job);
+  // Waits for a running job to return.
+  ~Periodic();
+
+  // Cuts the present or next pause short.
+  void Wake();
+
+  // Long jobs poll this and return early.
+  bool stopping() const;
+  // Pauses within a job. False if cut short because the thread is stopping.
+  bool Sleep(absl::Duration duration) const;
+
+ private:
+  bool PauseIsOver() const { return stopping_ || woken_; }
+
+  mutable absl::Mutex mutex_;
+  bool stopping_ = false;
+  bool woken_ = false;
+  std::thread thread_;
+};
+
+}  // namespace octo
