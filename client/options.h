@@ -1,0 +1,40 @@
+// How a Client finds its cluster and proves who it is.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/credentials.h"
+
+namespace octo {
+
+struct ClientOptions {
+  // The coordinators: "HOST:PORT", or several with commas between them.
+  std::string endpoints;
+  // A user of a cluster with TLS sets `ca_certificate` here, and `key`. A
+  // daemon sets its certificate too, and needs no key.
+  Credentials credentials;
+  std::optional<AccessKey> key;
+  // For the stripes of all puts and gets together, which take turns when it is
+  // used up. See docs/library.md for when it is exceeded.
+  uint64_t memory_bytes = uint64_t{256} << 20;
+};
+
+// Settings as a command line names them.
+struct ClientSettings {
+  std::string endpoints;
+  std::string ca_file;
+  std::string key_file;
+};
+
+// Takes each setting that is empty from OCTO_ENDPOINT, OCTO_CA_FILE or
+// OCTO_KEY_FILE, and reads the files. InvalidArgument if no endpoint is named.
+absl::StatusOr<ClientOptions> ClientOptionsFromEnvironment(
+    const ClientSettings& settings = {});
+
+// The file holds "ID:SECRET", and only its owner may read it (mode 0600).
+absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path);
+
+}  // namespace octo
