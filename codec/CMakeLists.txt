@@ -1,5 +1,5 @@
 octo_library(codec absl::status absl::statusor absl::strings absl::span
-             absl::flat_hash_map absl::synchronization PkgConfig::ISAL)
+             PkgConfig::ISAL Threads::Threads)
 
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/transit/CMakeLists.txt)
   add_subdirectory(transit)

@@ -29,6 +29,10 @@ constexpr Tables MakeTables() {
 
 inline constexpr Tables kTables = MakeTables();
 
+// What GfMultiplyAdd() does on a CPU without GFNI.
+void PortableMultiplyAdd(uint8_t factor, const uint8_t* source, uint8_t* target,
+                         size_t length);
+
 }  // namespace field_internal
 
 constexpr uint8_t GfMultiply(uint8_t a, uint8_t b) {

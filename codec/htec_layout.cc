@@ -1,0 +1,227 @@
+#include "codec/htec_layout.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <map>
+#include <numeric>
+
+#include "codec/chunk_set.h"
+#include "codec/random.h"
+
+namespace octo::codec {
+namespace {
+
+constexpr int kEmpty = HtecLayout::kEmpty;
+
+// Beyond this, annealing loses to stacked layouts, and its irregular result
+// would decode in large blocks.
+constexpr int kMaxAnnealedAlpha = 24;
+constexpr int kAnnealWork = 6'000'000;
+constexpr int kAnnealRuns = 3;
+
+int HomeRows(int m, int alpha) { return (alpha + m - 1) / m; }
+
+// Counts the reads outside home rows, and lets one chunk's entries be changed.
+class Clashes {
+ public:
+  explicit Clashes(const HtecLayout& layout)
+      : m_(layout.m),
+        k_(static_cast<int>(layout.chunks.size())),
+        at_home_(layout.alpha),
+        users_(static_cast<size_t>(layout.alpha) * m_),
+        added_(users_.size() * k_) {
+    for (int j = 0; j < k_; ++j) {
+      total_ += With(j, layout.chunks[j]);
+      Toggle(j, layout.chunks[j]);
+    }
+  }
+
+  // For the layout given to the constructor.
+  int total() const { return total_; }
+
+  // The reads that chunk j, laid out as `entries`, and the other chunks would
+  // cause each other by sharing parities.
+  int With(int j, const std::vector<int>& entries) const {
+    uint8_t is_home[kMaxAlpha];
+    std::fill_n(is_home, at_home_.size(), 0);
+    for (size_t i = 0; i < entries.size(); i += m_) is_home[entries[i]] = 1;
+    int clashes = 0;
+    for (size_t i = 0; i < entries.size(); i += m_) {
+      for (int t = 1; t < m_; ++t) {
+        if (entries[i + t] == kEmpty) continue;
+        const int parity = entries[i] * m_ + t;
+        for (ChunkSet others = users_[parity] & ~ChunkBit(j); others != 0;
+             others &= others - 1) {
+          const int other = std::countr_zero(others);
+          clashes += 2 - is_home[added_[parity * k_ + other]] -
+                     (HasChunk(at_home_[entries[i + t]], other) ? 1 : 0);
+        }
+      }
+    }
+    return clashes;
+  }
+
+  // Enters chunk j's entries, or takes them out again.
+  void Toggle(int j, const std::vector<int>& entries) {
+    for (size_t i = 0; i < entries.size(); i += m_) {
+      at_home_[entries[i]] ^= ChunkBit(j);
+      for (int t = 1; t < m_; ++t) {
+        if (entries[i + t] == kEmpty) continue;
+        const int parity = entries[i] * m_ + t;
+        users_[parity] ^= ChunkBit(j);
+        added_[parity * k_ + j] = entries[i + t];
+      }
+    }
+  }
+
+ private:
+  int m_;
+  int k_;
+  int total_ = 0;
+  std::vector<ChunkSet> at_home_;  // By row.
+  std::vector<ChunkSet> users_;    // By row * m + parity.
+  std::vector<int> added_;         // The row that each user adds there.
+};
+
+// Sub-chunks read to repair each data chunk once, less the alpha parity
+// sub-chunks that every repair reads.
+int Cost(const HtecLayout& layout) {
+  const int k = static_cast<int>(layout.chunks.size());
+  int cost = Clashes(layout).total();
+  for (const std::vector<int>& entries : layout.chunks) {
+    cost += static_cast<int>(entries.size()) / layout.m * (k - 1);
+  }
+  return cost;
+}
+
+// alpha must be a power of m; 1 gives Reed-Solomon.
+HtecLayout DigitLayout(int k, int m, int alpha) {
+  HtecLayout layout{m, alpha, std::vector<std::vector<int>>(k)};
+  int place = 1;
+  for (int j = 0; j < k; ++j) {
+    if (j > 0 && j % m == 0) place = place * m < alpha ? place * m : 1;
+    const int value = alpha == 1 ? 0 : j % m;
+    for (int x = 0; x < alpha; ++x) {
+      if (x / place % m != value) continue;
+      for (int t = 0; t < m; ++t) {
+        const int row = x + ((value + t) % m - value) * place;
+        layout.chunks[j].push_back(row < alpha ? row : kEmpty);
+      }
+    }
+  }
+  return layout;
+}
+
+// `copies` of `part` below the rows of `layout`.
+HtecLayout Stack(HtecLayout layout, const HtecLayout& part, int copies) {
+  for (; copies > 0; --copies, layout.alpha += part.alpha) {
+    for (size_t j = 0; j < part.chunks.size(); ++j) {
+      for (const int row : part.chunks[j]) {
+        layout.chunks[j].push_back(row == kEmpty ? row : row + layout.alpha);
+      }
+    }
+  }
+  return layout;
+}
+
+HtecLayout RandomLayout(int k, int m, int alpha, Random& random) {
+  const int homes = HomeRows(m, alpha);
+  HtecLayout layout{m, alpha, {}};
+  std::vector<int> rows(alpha);
+  std::iota(rows.begin(), rows.end(), 0);
+  for (int j = 0; j < k; ++j) {
+    random.Shuffle(rows);
+    std::vector<int>& entries =
+        layout.chunks.emplace_back(static_cast<size_t>(homes) * m, kEmpty);
+    for (int i = 0; i < alpha; ++i) {
+      entries[i % homes * m + i / homes] = rows[i];
+    }
+  }
+  return layout;
+}
+
+// Swaps two entries of one chunk at a time. A swap that adds d reads is kept
+// with probability p^d, p falling to zero: Metropolis in integers.
+HtecLayout Anneal(HtecLayout layout, Random& random) {
+  const int k = static_cast<int>(layout.chunks.size());
+  const int size = static_cast<int>(layout.chunks[0].size());
+  const int rounds = kAnnealWork / size / size / (1 + k / 12);
+  Clashes clashes(layout);
+  for (int round = 0; round < rounds; ++round) {
+    const int j = round % k;
+    std::vector<int>& entries = layout.chunks[j];
+    clashes.Toggle(j, entries);
+    int cost = clashes.With(j, entries);
+    for (int move = 0; move < size; ++move) {
+      const int a = random.Below(size);
+      const int b = random.Below(size);
+      if (a == b || (a % layout.m == 0 && entries[b] == kEmpty) ||
+          (b % layout.m == 0 && entries[a] == kEmpty)) {
+        continue;
+      }
+      std::swap(entries[a], entries[b]);
+      const int trial = clashes.With(j, entries);
+      int excess = trial - cost;
+      while (excess > 0 && random.Below(6 * rounds) < rounds - round) --excess;
+      if (excess <= 0) {
+        cost = trial;
+      } else {
+        std::swap(entries[a], entries[b]);
+      }
+    }
+    clashes.Toggle(j, entries);
+  }
+  return layout;
+}
+
+class LayoutSearch {
+ public:
+  LayoutSearch(int k, int m) : k_(k), m_(m) {}
+
+  const HtecLayout& Best(int alpha) {
+    if (!best_.contains(alpha)) best_.emplace(alpha, Find(alpha));
+    return best_.at(alpha);
+  }
+
+ private:
+  // Regular layouts come first and win ties: they need fewer seeks.
+  HtecLayout Find(int alpha) {
+    int power = 1;
+    while (power * m_ <= alpha) power *= m_;
+    HtecLayout best = Repeat(DigitLayout(k_, m_, power), alpha / power);
+    if (alpha % power != 0) best = Stack(best, Best(alpha % power), 1);
+
+    const auto consider = [&best](HtecLayout layout) {
+      if (Cost(layout) < Cost(best)) best = std::move(layout);
+    };
+    const auto is_ideal = [&] {
+      return Cost(best) == k_ * (k_ - 1) * HomeRows(m_, alpha);
+    };
+    for (int divisor = alpha / 2; divisor > 1 && !is_ideal(); --divisor) {
+      if (alpha % divisor != 0) continue;
+      consider(Repeat(Best(divisor), alpha / divisor));
+    }
+    if (alpha == power || alpha > kMaxAnnealedAlpha) return best;
+    Random random(alpha);
+    for (int run = 0; run < kAnnealRuns && !is_ideal(); ++run) {
+      consider(Anneal(RandomLayout(k_, m_, alpha, random), random));
+    }
+    return best;
+  }
+
+  static HtecLayout Repeat(const HtecLayout& part, int copies) {
+    return Stack(part, part, copies - 1);
+  }
+
+  int k_;
+  int m_;
+  std::map<int, HtecLayout> best_;
+};
+
+}  // namespace
+
+HtecLayout FindHtecLayout(int k, int m, int alpha) {
+  return LayoutSearch(k, m).Best(alpha);
+}
+
+}  // namespace octo::codec

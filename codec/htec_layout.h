@@ -1,0 +1,22 @@
+// Where the extra terms of an htec code go.
+#pragma once
+
+#include <vector>
+
+namespace octo::codec {
+
+struct HtecLayout {
+  static constexpr int kEmpty = -1;
+
+  int m = 0;
+  int alpha = 0;
+  // For each data chunk, m entries per home row: first the home row, then for
+  // each parity t >= 1 of that row, the row that is added to it, or kEmpty.
+  // Every row of the chunk appears once.
+  std::vector<std::vector<int>> chunks;
+};
+
+// A layout with cheap repairs: never dearer than that of a divisor of alpha.
+HtecLayout FindHtecLayout(int k, int m, int alpha);
+
+}  // namespace octo::codec
