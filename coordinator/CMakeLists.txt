@@ -1,0 +1,16 @@
+# This folder is what the parts in its subfolders share. Each subfolder is the
+# library octo::FOLDER, and main.cc puts them together.
+octo_library(coordinator octo::codec octo::common)
+
+file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(part ${parts})
+  cmake_path(GET part PARENT_PATH folder)
+  cmake_path(GET folder FILENAME name)
+  add_subdirectory(${folder})
+  list(APPEND part_libraries octo::${name})
+endforeach()
+set(OCTO_COORDINATOR_PARTS ${part_libraries} PARENT_SCOPE)
+
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/main.cc)
+  octo_program(octo-coordinator ${part_libraries})
+endif()

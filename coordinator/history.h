@@ -1,0 +1,50 @@
+// The terms that this metadata has lived through, against which the stamps of
+// nodes show a rollback. See "Deleting safely" in docs/architecture.md.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "coordinator/metadata/store.h"
+#include "coordinator/settings.h"
+#include "proto/membership.pb.h"
+#include "proto/metadata_records.pb.h"
+
+namespace octo::coordinator {
+
+// Thread-safe.
+class History {
+ public:
+  History(MetadataStore& store, Clock clock)
+      : store_(store), clock_(std::move(clock)) {}
+
+  // Records the term. `first_revision` was read before the term wrote anything.
+  absl::Status Begin(uint64_t term_id, uint64_t first_revision);
+
+  // What to tell a node, once its own stamp has been checked.
+  v1::MetadataStamp Stamp() const;
+
+  // Holds deletions, durably, unless the stamp is part of this history.
+  absl::Status CheckStamp(uint64_t node_id, const v1::MetadataStamp& stamp);
+
+  // No chunk is deleted while hold().held().
+  v1::DeletionHoldRecord hold() const;
+  // Durable. An existing hold keeps its reason.
+  absl::Status HoldDeletions(const std::string& reason);
+  // Durable. Nodes that come back later with stamps of the lost history do not
+  // bring the hold back.
+  absl::Status ResumeDeletions();
+
+ private:
+  absl::StatusOr<bool> Contains(const v1::MetadataStamp& stamp);
+
+  MetadataStore& store_;
+  const Clock clock_;
+  uint64_t term_id_ = 0;
+  mutable absl::Mutex mutex_;
+  v1::DeletionHoldRecord hold_;
+};
+
+}  // namespace octo::coordinator

@@ -1,0 +1,78 @@
+// Which nodes belong to the cluster, and how they are.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "coordinator/cluster_view.h"
+#include "coordinator/metadata/store.h"
+#include "coordinator/settings.h"
+
+namespace octo::coordinator {
+
+inline constexpr absl::Duration kHeartbeatInterval = absl::Milliseconds(500);
+inline constexpr absl::Duration kSuspectAfter = absl::Seconds(3);
+
+// Only a node's address, labels and admin state are stored. Thread-safe.
+class Membership {
+ public:
+  Membership(MetadataStore& store, Clock clock, absl::Duration dead_after);
+  absl::Status Load();
+
+  // Cheap. Capacities and the effects of silence may be 100 ms old.
+  std::shared_ptr<const ClusterView> View();
+
+  // The same, but in the first seconds of a term it waits for the nodes that
+  // have not yet found this coordinator.
+  std::shared_ptr<const ClusterView> SettledView();
+
+  // Durable. NotFound for an unknown node; a retired one stays retired.
+  absl::Status SetState(uint64_t node_id, AdminState state);
+
+  // Registers the node if it is new. The caller has checked the cluster and
+  // the stamp. FailedPrecondition if the node is retired.
+  absl::Status Observe(const v1::HeartbeatRequest& heartbeat);
+
+  // Call it every kHeartbeatInterval, or never. A gap between calls means that
+  // this process stood still or the clock jumped, and is not held against the
+  // nodes.
+  void Tick();
+
+ private:
+  struct Member {
+    NodeView node;
+    int64_t joined_micros = 0;
+    bool leaving = false;
+  };
+
+  absl::Status StoreIdentity(const v1::HeartbeatRequest& heartbeat);
+  absl::Status Store(const Member& member);
+  std::optional<Member> Lookup(uint64_t node_id);
+  // These need `mutex_`.
+  absl::Time NowForgivingStalls();
+  Liveness LivenessOf(const Member& member, absl::Time now) const;
+  bool AllHeard() const { return unheard_ == 0; }
+  void MarkHeard(NodeView& node);
+
+  MetadataStore& store_;
+  const Clock clock_;
+  const absl::Duration dead_after_;
+  const absl::Time started_;
+
+  // Orders writes of node records. Taken before `mutex_`.
+  absl::Mutex store_mutex_;
+  absl::Mutex mutex_;
+  std::map<uint64_t, Member> members_;
+  // Nodes, not retired, that have sent this term no heartbeat.
+  int unheard_ = 0;
+  std::optional<absl::Time> last_tick_;
+  // Null when out of date.
+  std::shared_ptr<const ClusterView> view_;
+  absl::Time view_time_;
+};
+
+}  // namespace octo::coordinator

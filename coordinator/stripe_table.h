@@ -1,0 +1,104 @@
+// The stripe records. Every change to one goes through here.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "absl/types/span.h"
+#include "coordinator/floor.h"
+#include "coordinator/records.h"
+#include "proto/stripe.pb.h"
+
+namespace octo::coordinator {
+
+struct ChunkSwap {
+  uint32_t index = 0;
+  // The id that the chunk must still have; 0 if it is stored nowhere.
+  uint64_t old_chunk_id = 0;
+  // Both 0 for "stored nowhere". The checksum stays.
+  uint64_t node_id = 0;
+  uint64_t chunk_id = 0;
+};
+
+struct StripeOwner {
+  enum class State {
+    kInProgress,
+    kLive,
+    // Deleted, replaced, aborted, or a part that its object does not use.
+    kRetired,
+  };
+  std::string bucket;
+  std::string key;
+  State state = State::kRetired;
+};
+
+// Thread-safe.
+class StripeTable {
+ public:
+  // `before` is null for a stripe that was staged, and `after` for one that was
+  // removed. Runs after the commit and before any later change to that stripe,
+  // on many threads at once. It must be quick, and must not change stripes.
+  using Observer =
+      std::function<void(const v1::Stripe* before, const v1::Stripe* after)>;
+  // The observer is called until this is destroyed, which waits for its calls.
+  using Subscription = std::shared_ptr<const void>;
+
+  StripeTable(MetadataStore& store, Floor& floor)
+      : store_(store), floor_(floor) {}
+
+  [[nodiscard]] Subscription Subscribe(Observer observer);
+
+  absl::StatusOr<std::optional<v1::Stripe>> Get(const v1::StripeKey& key);
+
+  // Like Get, but the stripe cannot change until `inspect` returns, so what it
+  // sees (null if there is none) is in order with what observers are told.
+  absl::Status Inspect(const v1::StripeKey& key,
+                       const std::function<void(const v1::Stripe*)>& inspect);
+
+  // The first `limit` stripes after that key, or from the start if it is null.
+  // Fewer means that there are no more.
+  absl::StatusOr<std::vector<v1::Stripe>> Scan(const v1::StripeKey* after,
+                                               size_t limit);
+
+  // Makes all the swaps or none, and returns the new stripe. NotFound if the
+  // stripe is gone. Aborted if a chunk is no longer the old one, if a node
+  // would hold two, or (with reason STRIPE_EXPIRED) if a new id is below the
+  // floor. The collector deletes the old chunks, once it sees the new ones.
+  absl::StatusOr<v1::Stripe> Swap(const v1::StripeKey& key,
+                                  absl::Span<const ChunkSwap> swaps);
+
+  // NotFound if its upload is gone.
+  absl::StatusOr<StripeOwner> Owner(const v1::StripeKey& key);
+
+  // Commits `change` along with a stripe that must be new. False on conflict,
+  // and Aborted with reason STRIPE_EXPIRED if a chunk is below the floor.
+  absl::StatusOr<bool> Insert(const v1::Stripe& stripe, Change change);
+
+  // Commits `change` along with the removal of stripes that must be unchanged.
+  absl::StatusOr<bool> Remove(absl::Span<const Stored<v1::Stripe>> stripes,
+                              Change change);
+
+ private:
+  class KeyLock;
+
+  absl::StatusOr<Floor::Hold> HoldFloor(uint64_t chunk_id);
+  void Notify(const v1::Stripe* before, const v1::Stripe* after);
+
+  MetadataStore& store_;
+  Floor& floor_;
+
+  absl::Mutex keys_mutex_;
+  absl::CondVar keys_released_;
+  std::set<std::string> locked_keys_;
+
+  absl::Mutex observers_mutex_;
+  std::set<const Observer*> observers_;
+};
+
+}  // namespace octo::coordinator

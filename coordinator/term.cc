@@ -1,0 +1,122 @@
+#include "coordinator/term.h"
+
+#include <cstdlib>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "common/crypto.h"
+#include "common/log.h"
+#include "common/text.h"
+#include "coordinator/records.h"
+#include "coordinator/schema.h"
+#include "proto/node.pb.h"
+
+namespace octo::coordinator {
+
+Term::Term(std::unique_ptr<MetadataStore> store, Environment environment)
+    : store_(std::move(store)),
+      environment_(std::move(environment)),
+      started_(now()),
+      ids_(*store_, clock()),
+      floor_(*store_, ids_),
+      history_(*store_, clock()),
+      membership_(*store_, clock(), settings().dead_after),
+      codes_(*store_),
+      stripes_(*store_, floor_) {}
+
+absl::StatusOr<std::unique_ptr<Term>> Term::Begin(
+    std::unique_ptr<MetadataStore> store, Environment environment) {
+  const uint64_t first_revision = store->Revision();
+  std::unique_ptr<Term> term(
+      new Term(std::move(store), std::move(environment)));
+  OCTO_RETURN_IF_ERROR(term->LoadCluster());
+  term->router_.emplace(term->cluster_.grant_secret(), term->clock());
+  OCTO_RETURN_IF_ERROR(term->ids_.Load());
+  OCTO_RETURN_IF_ERROR(term->floor_.Load());
+  OCTO_RETURN_IF_ERROR(term->membership_.Load());
+  OCTO_ASSIGN_OR_RETURN(term->id_, term->ids_.Next());
+  OCTO_RETURN_IF_ERROR(term->history_.Begin(term->id_, first_revision));
+  return term;
+}
+
+Term::~Term() {
+  End();
+  // Threads of earlier components may still be looking up theirs.
+  for (;;) {
+    std::shared_ptr<void> last;
+    absl::MutexLock lock(&components_mutex_);
+    if (components_.empty()) return;
+    last = std::move(components_.back().second);
+    components_.pop_back();
+  }
+}
+
+absl::Status Term::LoadCluster() {
+  constexpr size_t kSecretBytes = 32;
+  OCTO_ASSIGN_OR_RETURN(const auto stored, ReadRecord<v1::ClusterRecord>(
+                                               *store_, schema::kCluster));
+  cluster_ = stored.record;
+  if (stored.exists()) return absl::OkStatus();
+  cluster_.set_id(RandomId());
+  cluster_.set_grant_secret(RandomBytes(kSecretBytes));
+  cluster_.set_ticket_secret(RandomBytes(kSecretBytes));
+  cluster_.set_created_micros(absl::ToUnixMicros(now()));
+  LogInfo("the metadata is empty: founding cluster %s",
+          FormatId(cluster_.id()));
+  return WriteRecord(*store_, schema::kCluster, cluster_);
+}
+
+void* Term::FindComponent(std::type_index type) {
+  absl::ReaderMutexLock lock(&components_mutex_);
+  for (const auto& [component_type, component] : components_) {
+    if (component_type == type) return component.get();
+  }
+  LogError("bug: component %s is used before it is added", type.name());
+  std::abort();
+}
+
+absl::Status Term::CallNode(const NodeView& node,
+                            const google::protobuf::Message& request,
+                            google::protobuf::Message* response,
+                            absl::Duration timeout) {
+  if (environment_.fake_nodes)
+    return environment_.fake_nodes(request, response);
+  CallOptions options;
+  options.timeout = timeout;
+  CallGroup group;
+  if (!ended()) {
+    group.Start(node_channels(), node.address, request, response, options, 0);
+  }
+  while (!ended()) {
+    if (auto result = group.Next(absl::Now() + absl::Milliseconds(200))) {
+      if (result->status.ok()) return absl::OkStatus();
+      return WithContext(result->status,
+                         absl::StrCat("node ", FormatId(node.id)));
+    }
+  }
+  return absl::UnavailableError("this coordinator no longer leads");
+}
+
+absl::Status Term::DeleteChunks(uint64_t node_id,
+                                absl::Span<const uint64_t> chunk_ids) {
+  // In this order: a node's stamp is checked before it is seen to be up.
+  const auto view = membership_.View();
+  const NodeView* node = view->Find(node_id);
+  if (node == nullptr || !node->up()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("node ", FormatId(node_id), " is not up"));
+  }
+  if (const auto hold = history_.hold(); hold.held()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("deletions are held: ", hold.reason()));
+  }
+  v1::DeleteChunksRequest request;
+  request.set_node_id(node_id);
+  request.set_cluster_id(cluster_.id());
+  request.set_term_id(id_);
+  request.mutable_chunk_ids()->Add(chunk_ids.begin(), chunk_ids.end());
+  v1::DeleteChunksResponse response;
+  return CallNode(*node, request, &response);
+}
+
+}  // namespace octo::coordinator

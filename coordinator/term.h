@@ -1,0 +1,133 @@
+// Everything that a coordinator holds during one spell as leader. Nothing
+// remembered outlives the term, so nothing can be stale in the next.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <typeindex>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/types/span.h"
+#include "common/rpc_client.h"
+#include "coordinator/code_registry.h"
+#include "coordinator/damage_hints.h"
+#include "coordinator/floor.h"
+#include "coordinator/history.h"
+#include "coordinator/id_sequence.h"
+#include "coordinator/membership.h"
+#include "coordinator/metadata/store.h"
+#include "coordinator/router.h"
+#include "coordinator/settings.h"
+#include "coordinator/stripe_table.h"
+#include "proto/metadata_records.pb.h"
+
+namespace octo::coordinator {
+
+// What a term takes from its process.
+struct Environment {
+  Settings settings;
+  Clock clock;
+  // To storage nodes. Null in tests without a network.
+  ChannelPool* node_channels = nullptr;
+  // Replaces the network in Term::CallNode, if set.
+  std::function<absl::Status(const google::protobuf::Message& request,
+                             google::protobuf::Message* response)>
+      fake_nodes;
+};
+
+// Thread-safe, once the components have been added.
+class Term {
+ public:
+  // Founds a new cluster if the metadata is empty.
+  static absl::StatusOr<std::unique_ptr<Term>> Begin(
+      std::unique_ptr<MetadataStore> store, Environment environment);
+  // Destroys the components, last first, and then resigns.
+  ~Term();
+
+  uint64_t id() const { return id_; }
+  const v1::ClusterRecord& cluster() const { return cluster_; }
+  const Settings& settings() const { return environment_.settings; }
+  const Clock& clock() const { return environment_.clock; }
+  absl::Time now() const { return environment_.clock(); }
+  absl::Time started() const { return started_; }
+
+  // Long work polls this and gives up.
+  bool ended() const { return ended_ || !store_->Leading(); }
+  void End() { ended_ = true; }
+
+  MetadataStore& store() { return *store_; }
+  IdSequence& ids() { return ids_; }
+  Floor& floor() { return floor_; }
+  History& history() { return history_; }
+  Membership& membership() { return membership_; }
+  CodeRegistry& codes() { return codes_; }
+  const Router& router() const { return *router_; }
+  StripeTable& stripes() { return stripes_; }
+  DamageHints& damage_hints() { return damage_hints_; }
+  ChannelPool& node_channels() { return *environment_.node_channels; }
+
+  // One call to a node, cut short when the term ends. The request names the
+  // node itself.
+  absl::Status CallNode(const NodeView& node,
+                        const google::protobuf::Message& request,
+                        google::protobuf::Message* response,
+                        absl::Duration timeout = absl::Seconds(10));
+
+  // The only way to delete chunks: at most 10,000, which no stripe names or
+  // ever will. FailedPrecondition while deletions are held, or if the node is
+  // not up, and so may have a stamp that this term has not checked.
+  absl::Status DeleteChunks(uint64_t node_id,
+                            absl::Span<const uint64_t> chunk_ids);
+
+  // Makes a component, by `T::Start(Term&)` if there is such a function, which
+  // returns StatusOr<unique_ptr<T>>, and else by the constructor `T(Term&)`.
+  template <typename T>
+  absl::Status Add() {
+    std::shared_ptr<T> component;
+    if constexpr (requires { T::Start(*this); }) {
+      OCTO_ASSIGN_OR_RETURN(component, T::Start(*this));
+    } else {
+      component = std::make_shared<T>(*this);
+    }
+    absl::MutexLock lock(&components_mutex_);
+    components_.emplace_back(typeid(T), std::move(component));
+    return absl::OkStatus();
+  }
+
+  // A component that has been added. Components may use only earlier ones.
+  template <typename T>
+  T& Get() {
+    return *static_cast<T*>(FindComponent(typeid(T)));
+  }
+
+ private:
+  Term(std::unique_ptr<MetadataStore> store, Environment environment);
+  absl::Status LoadCluster();
+  void* FindComponent(std::type_index type);
+
+  const std::unique_ptr<MetadataStore> store_;
+  const Environment environment_;
+  const absl::Time started_;
+  uint64_t id_ = 0;
+  v1::ClusterRecord cluster_;
+  std::atomic<bool> ended_ = false;
+
+  IdSequence ids_;
+  Floor floor_;
+  History history_;
+  Membership membership_;
+  CodeRegistry codes_;
+  std::optional<Router> router_;
+  StripeTable stripes_;
+  DamageHints damage_hints_;
+
+  absl::Mutex components_mutex_;
+  std::vector<std::pair<std::type_index, std::shared_ptr<void>>> components_;
+};
+
+}  // namespace octo::coordinator
