@@ -1,5 +1,4 @@
 find_package(prometheus-cpp CONFIG REQUIRED)
-find_package(tomlplusplus CONFIG REQUIRED)
 
 octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
              absl::flat_hash_map absl::flat_hash_set absl::random_random
@@ -8,9 +7,10 @@ octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
              Threads::Threads)
 target_link_libraries(octo_common PRIVATE
     PkgConfig::GRPC PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog
-    ${GRPC_REFLECTION_LIBRARY} $<BUILD_INTERFACE:CLI11::CLI11>
-    $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
-    $<BUILD_INTERFACE:tomlplusplus::tomlplusplus>)
+    ${GRPC_REFLECTION_LIBRARY} $<BUILD_INTERFACE:CLI11::CLI11>)
+# Run once per process, and slow to optimise.
+set_source_files_properties(command_line.cc settings_file.cc PROPERTIES
+    COMPILE_OPTIONS -O0)
 set_source_files_properties(command_line.cc PROPERTIES
     COMPILE_DEFINITIONS OCTO_VERSION="${PROJECT_VERSION}")
 
