@@ -19,6 +19,8 @@ struct NodeView {
   std::string host;
   std::string rack;
   AdminState state = AdminState::kActive;
+  // When it first joined the cluster.
+  int64_t joined_micros = 0;
   // A retired node is dead. Any other is suspect until the term hears from it.
   Liveness liveness = Liveness::kUp;
   // The start of the term, if `heard` is false.

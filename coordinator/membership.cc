@@ -51,7 +51,7 @@ absl::Status Membership::Load() {
         member.node.rack = record.rack();
         member.node.state = static_cast<AdminState>(record.state());
         member.node.last_heard = started_;
-        member.joined_micros = record.joined_micros();
+        member.node.joined_micros = record.joined_micros();
         if (member.node.state != AdminState::kRetired) ++unheard_;
         return absl::OkStatus();
       });
@@ -132,7 +132,7 @@ absl::Status Membership::Store(const Member& member) {
   record.set_host(member.node.host);
   record.set_rack(member.node.rack);
   record.set_state(static_cast<v1::NodeRecord::State>(member.node.state));
-  record.set_joined_micros(member.joined_micros);
+  record.set_joined_micros(member.node.joined_micros);
   return WriteRecord(store_, schema::Node(record.id()), record);
 }
 
@@ -170,7 +170,7 @@ absl::Status Membership::StoreIdentity(const v1::HeartbeatRequest& heartbeat) {
     }
     member.node.id = heartbeat.node_id();
     member.node.last_heard = clock_();
-    member.joined_micros = absl::ToUnixMicros(member.node.last_heard);
+    member.node.joined_micros = absl::ToUnixMicros(member.node.last_heard);
   }
   member.node.address = heartbeat.address();
   member.node.host = heartbeat.host();

@@ -45,7 +45,6 @@ class Membership {
  private:
   struct Member {
     NodeView node;
-    int64_t joined_micros = 0;
     bool leaving = false;
   };
 

@@ -39,6 +39,19 @@ absl::Status ApplySwaps(absl::Span<const ChunkSwap> swaps, v1::Stripe& stripe) {
   return absl::OkStatus();
 }
 
+template <typename Observer>
+StripeTable::Subscription AddObserver(absl::Mutex& mutex,
+                                      std::set<const Observer*>& observers,
+                                      Observer observer) {
+  auto owned = std::make_shared<const Observer>(std::move(observer));
+  absl::MutexLock lock(&mutex);
+  observers.insert(owned.get());
+  return {owned.get(), [&mutex, &observers, owned](const void*) {
+            absl::MutexLock unsubscribing(&mutex);
+            observers.erase(owned.get());
+          }};
+}
+
 }  // namespace
 
 // Excludes other changes to some stripes, and lets the rest commit together.
@@ -68,13 +81,60 @@ class StripeTable::KeyLock {
 };
 
 StripeTable::Subscription StripeTable::Subscribe(Observer observer) {
-  auto owned = std::make_shared<const Observer>(std::move(observer));
-  absl::MutexLock lock(&observers_mutex_);
-  observers_.insert(owned.get());
-  return Subscription(this, [this, owned](const void*) {
-    absl::MutexLock unsubscribing(&observers_mutex_);
-    observers_.erase(owned.get());
+  return AddObserver(observers_mutex_, observers_, std::move(observer));
+}
+
+StripeTable::Subscription StripeTable::SubscribeToRetirements(
+    RetirementObserver observer) {
+  return AddObserver(observers_mutex_, retirement_observers_,
+                     std::move(observer));
+}
+
+void StripeTable::AnnounceRetired(uint64_t upload_id, uint64_t segment_id) {
+  absl::ReaderMutexLock lock(&observers_mutex_);
+  for (const RetirementObserver* observer : retirement_observers_) {
+    (*observer)(upload_id, segment_id);
+  }
+}
+
+absl::Status StripeTable::ListRetired(const RetirementObserver& observer) {
+  return ForEachEntry(store_, schema::kGraceQueue, [&](const KeyValue& entry) {
+    const uint64_t id = schema::TrailingId(entry.key);
+    OCTO_ASSIGN_OR_RETURN(const auto upload, ReadRecord<v1::UploadRecord>(
+                                                 store_, schema::Upload(id)));
+    if (upload->state() == v1::UploadRecord::STATE_LIVE) {
+      OCTO_ASSIGN_OR_RETURN(const auto unused, UnusedSegments(id));
+      for (uint64_t segment_id : unused) observer(id, segment_id);
+    } else if (upload->state() > v1::UploadRecord::STATE_LIVE) {
+      observer(id, 0);
+    }
+    return absl::OkStatus();
   });
+}
+
+absl::StatusOr<std::vector<uint64_t>> StripeTable::UnusedSegments(
+    uint64_t upload_id) {
+  constexpr size_t kPage = 256;
+  OCTO_ASSIGN_OR_RETURN(
+      const auto manifest,
+      ReadRecord<v1::ManifestRecord>(store_, schema::Manifest(upload_id)));
+  std::vector<uint64_t> unused;
+  if (!manifest.exists()) return unused;
+  std::set<uint64_t> seen;
+  for (const auto& segment : manifest->segments()) seen.insert(segment.id());
+  std::string begin = schema::StripesOf(upload_id);
+  const std::string end = schema::PrefixEnd(begin);
+  for (;;) {
+    OCTO_ASSIGN_OR_RETURN(const auto page,
+                          ScanRecords<v1::Stripe>(store_, begin, end, kPage));
+    for (const Stored<v1::Stripe>& stripe : page) {
+      const uint64_t segment_id = stripe->key().segment_id();
+      if (seen.insert(segment_id).second) unused.push_back(segment_id);
+    }
+    if (page.size() < kPage) return unused;
+    begin = schema::PrefixEnd(
+        schema::StripesOf(upload_id, page.back()->key().segment_id()));
+  }
 }
 
 void StripeTable::Notify(const v1::Stripe* before, const v1::Stripe* after) {

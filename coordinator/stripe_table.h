@@ -54,6 +54,20 @@ class StripeTable {
 
   [[nodiscard]] Subscription Subscribe(Observer observer);
 
+  // Told of stripes that no object will use again, after the commit that
+  // retired them: those of one segment, or of a whole upload for segment 0.
+  using RetirementObserver =
+      std::function<void(uint64_t upload_id, uint64_t segment_id)>;
+  [[nodiscard]] Subscription SubscribeToRetirements(
+      RetirementObserver observer);
+  // Tells `observer` of all that is retired and not yet collected.
+  absl::Status ListRetired(const RetirementObserver& observer);
+  void AnnounceRetired(uint64_t upload_id, uint64_t segment_id);
+
+  // Of a completed multipart upload: segments with stripes that its manifest
+  // does not name.
+  absl::StatusOr<std::vector<uint64_t>> UnusedSegments(uint64_t upload_id);
+
   absl::StatusOr<std::optional<v1::Stripe>> Get(const v1::StripeKey& key);
 
   // Like Get, but the stripe cannot change until `inspect` returns, so what it
@@ -99,6 +113,7 @@ class StripeTable {
 
   absl::Mutex observers_mutex_;
   std::set<const Observer*> observers_;
+  std::set<const RetirementObserver*> retirement_observers_;
 };
 
 }  // namespace octo::coordinator
