@@ -1,0 +1,3 @@
+octo_library(cli octo::client)
+target_link_libraries(octo_cli PRIVATE nlohmann_json::nlohmann_json)
+octo_program(octo octo::cli)

@@ -1,0 +1,25 @@
+// The command groups of `octo`. Each has a NAME_commands.cc, a line here and a
+// line in main.cc. An action runs after its Add function has returned, so it
+// keeps its options in a std::shared_ptr that it captures. The context outlives
+// the command line.
+#pragma once
+
+#include "client/cli/context.h"
+#include "common/command_line.h"
+
+namespace octo::cli {
+
+// Everyday use.
+void AddBucketCommands(Command root, Context& context);
+
+// Health and nodes.
+
+// Codes.
+
+// Recoding.
+
+// Keys, certificates and metadata.
+
+// Measuring.
+
+}  // namespace octo::cli

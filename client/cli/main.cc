@@ -1,0 +1,58 @@
+#include <cstdio>
+
+#include "client/cli/commands.h"
+#include "client/cli/output.h"
+
+namespace octo::cli {
+namespace {
+
+// In the order of --help.
+void AddCommands(Command root, Context& context) {
+  // Everyday use.
+  AddBucketCommands(root, context);
+
+  // Health and nodes.
+
+  // Codes.
+
+  // Recoding.
+
+  // Keys, certificates and metadata.
+
+  // Measuring.
+}
+
+int Main(int argc, char** argv) {
+  Context context;
+  CommandLine command_line(
+      "octo", "Octothorpe, an erasure-coded object store with cheap repairs");
+  Command root = command_line.root();
+  context.AddOptions(root);
+  root.Examples(
+      "octo cluster up --dir ~/octo     prints the OCTO_ENDPOINT to export\n"
+      "octo bucket create photos\n"
+      "octo put cat.jpg photos/cat.jpg\n"
+      "octo get photos/cat.jpg copy.jpg\n"
+      "octo drill                       rehearses the loss of a node");
+  AddCommands(root, context);
+
+  Command completion =
+      root.Subcommand("completion", "Print a completion script for bash");
+  completion.Examples("source <(octo completion)");
+  completion.Action([&command_line] {
+    Print(command_line.BashCompletion());
+    return absl::OkStatus();
+  });
+
+  const int exit_code = command_line.Run(argc, argv);
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+    PrintNote("octo: cannot write to standard output");
+    return 1;
+  }
+  return exit_code;
+}
+
+}  // namespace
+}  // namespace octo::cli
+
+int main(int argc, char** argv) { return octo::cli::Main(argc, argv); }
