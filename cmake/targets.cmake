@@ -21,7 +21,7 @@ function(octo_program name)
     # glibc returns large buffers to the kernel at once, and the page faults
     # that follow make 1 MiB calls ten times slower.
     target_link_libraries(${name} PRIVATE
-        -Wl,--push-state,--no-as-needed ${TCMALLOC_LIBRARY} -Wl,--pop-state)
+        -Wl,--no-as-needed ${TCMALLOC_LIBRARY} -Wl,--as-needed)
   endif()
 endfunction()
 
