@@ -83,6 +83,21 @@ std::string Compact(absl::string_view text) {
   return compact;
 }
 
+std::string RoundedDuration(absl::Duration duration) {
+  if (duration < absl::Seconds(1)) {
+    return absl::StrCat(absl::ToInt64Milliseconds(duration), " ms");
+  }
+  if (duration < absl::Minutes(1)) {
+    return absl::StrFormat("%.1f s", absl::ToDoubleSeconds(duration));
+  }
+  const int64_t seconds = absl::ToInt64Seconds(duration);
+  const int64_t minutes = seconds / 60;
+  const int64_t hours = minutes / 60;
+  if (hours == 0) return absl::StrFormat("%dm %02ds", minutes, seconds % 60);
+  if (hours < 48) return absl::StrFormat("%dh %02dm", hours, minutes % 60);
+  return absl::StrFormat("%dd %02dh", hours / 24, hours % 24);
+}
+
 }  // namespace
 
 std::string FormatId(uint64_t id) { return absl::StrFormat("%016x", id); }
@@ -120,20 +135,7 @@ absl::StatusOr<uint64_t> ParseBytes(absl::string_view text) {
   return static_cast<uint64_t>(std::llround(number * unit));
 }
 
-std::string FormatDuration(absl::Duration duration) {
-  if (duration < absl::Seconds(1)) {
-    return absl::StrCat(absl::ToInt64Milliseconds(duration), " ms");
-  }
-  if (duration < absl::Minutes(1)) {
-    return absl::StrFormat("%.1f s", absl::ToDoubleSeconds(duration));
-  }
-  const int64_t seconds = absl::ToInt64Seconds(duration);
-  const int64_t minutes = seconds / 60;
-  const int64_t hours = minutes / 60;
-  if (hours == 0) return absl::StrFormat("%dm %02ds", minutes, seconds % 60);
-  if (hours < 48) return absl::StrFormat("%dh %02dm", hours, minutes % 60);
-  return absl::StrFormat("%dd %02dh", hours / 24, hours % 24);
-}
+std::string (&FormatDuration)(absl::Duration) = RoundedDuration;
 
 absl::StatusOr<absl::Duration> ParseDuration(absl::string_view text) {
   // Far beyond any use, and far from overflowing a time in microseconds.

@@ -20,8 +20,9 @@ std::string FormatBytes(uint64_t bytes);
 // binary.
 absl::StatusOr<uint64_t> ParseBytes(absl::string_view text);
 
-// "340 ms", "4.2 s", "3m 05s", "2h 10m".
-std::string FormatDuration(absl::Duration duration);
+// "340 ms", "4.2 s", "3m 05s", "2h 10m". An object, because a call to a
+// function of this name would also find absl::FormatDuration.
+extern std::string (&FormatDuration)(absl::Duration duration);
 // "10m", "1h30m", "7d", "250ms"; a bare number is seconds. Never negative.
 absl::StatusOr<absl::Duration> ParseDuration(absl::string_view text);
 

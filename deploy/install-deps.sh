@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Installs whichever Debian 12 packages are missing.
+#
+#   install-deps.sh GROUP...     GROUP is build, test, lint or bench
+set -euo pipefail
+
+declare -A groups=(
+  [build]="ca-certificates ccache cmake g++ jq make mold ninja-build pkg-config
+    libabsl-dev libboost1.81-dev libcli11-dev libgoogle-perftools-dev
+    libgrpc++-dev libisal-dev libprotobuf-dev libpugixml-dev librocksdb-dev
+    libspdlog-dev libssl-dev libtomlplusplus-dev nlohmann-json3-dev
+    prometheus-cpp-dev protobuf-compiler zlib1g-dev"
+  [test]="curl dpkg-dev etcd-server file git iproute2 libbenchmark-dev
+    libgmock-dev libgtest-dev nftables python3 util-linux"
+  [lint]="clang-format clang-tidy flake8 git mypy shellcheck"
+  [bench]="ceph-common ceph-mgr ceph-mon ceph-osd iproute2 python3"
+)
+
+missing=()
+for group in "$@"; do
+  [[ ${groups[$group]+known} ]] || {
+    echo "install-deps.sh: no group '$group'; choose from: ${!groups[*]}" >&2
+    exit 2
+  }
+  for package in ${groups[$group]}; do
+    state=$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null || true)
+    [[ $state == installed ]] || missing+=("$package")
+  done
+done
+((${#missing[@]})) || exit 0
+
+as_root=()
+((EUID == 0)) || as_root=(sudo)
+if ! command -v apt-get >/dev/null || ! command -v "${as_root[0]:-env}" >/dev/null; then
+  echo "install-deps.sh: this needs apt-get, and root or sudo. Install these" \
+    "Debian packages, or their equivalents: ${missing[*]}" >&2
+  exit 1
+fi
+echo "Installing ${missing[*]}" >&2
+"${as_root[@]}" apt-get update -qq >&2
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+  apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null

@@ -1,0 +1,1 @@
+octo_test(common_test octo::common)
