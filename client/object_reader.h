@@ -11,6 +11,10 @@
 
 namespace octo {
 
+namespace client {
+class Download;
+}
+
 // Made by Client::Open. It goes on reading its version when the key is
 // overwritten or deleted, and may outlive the Client. It returns only verified
 // bytes; an error names the stripe and the nodes needed, and is final. For one
@@ -42,10 +46,11 @@ class ObjectReader {
 
  private:
   friend class Client;
-  class Impl;
-  explicit ObjectReader(std::unique_ptr<Impl> impl);
+  explicit ObjectReader(std::unique_ptr<client::Download> download);
 
-  std::unique_ptr<Impl> impl_;
+  std::unique_ptr<client::Download> download_;
+  // What Read has left of the last stripe.
+  absl::Cord unread_;
 };
 
 }  // namespace octo

@@ -1,0 +1,27 @@
+// Memory for stripes, lent to Cords without copying.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "absl/strings/cord.h"
+
+namespace octo::client {
+
+// Uninitialised bytes, aligned for the codec's kernels. Copies share them.
+class Buffer {
+ public:
+  Buffer() = default;
+  explicit Buffer(size_t size);
+
+  uint8_t* data() const { return bytes_.get(); }
+
+  // The Cord keeps the memory alive. Those bytes must not change afterwards.
+  absl::Cord Share(size_t offset, size_t length) const;
+
+ private:
+  std::shared_ptr<uint8_t> bytes_;
+};
+
+}  // namespace octo::client

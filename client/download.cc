@@ -1,0 +1,258 @@
+#include "client/download.h"
+
+#include <algorithm>
+#include <limits>
+#include <optional>
+#include <utility>
+
+#include "absl/memory/memory.h"
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/convert.h"
+#include "client/routed_stripe.h"
+#include "client/stripe_reader.h"
+#include "codec/stripe_layout.h"
+#include "common/grant.h"
+#include "common/status.h"
+#include "common/text.h"
+
+namespace octo::client {
+namespace {
+
+constexpr int kMaxStripeAttempts = 4;
+// Nodes that were unreachable get this long to come back, as after a restart.
+constexpr absl::Duration kRetryWindow = absl::Seconds(3);
+// More than any object holds, and safe to add to any offset within one.
+constexpr uint64_t kToTheEnd = std::numeric_limits<int64_t>::max();
+
+uint64_t EndOf(const v1::RoutedStripe& stripe) {
+  return stripe.object_offset() + stripe.stripe().length();
+}
+
+bool SamePlaces(const v1::RoutedStripe& a, const v1::RoutedStripe& b) {
+  return std::equal(a.stripe().chunks().begin(), a.stripe().chunks().end(),
+                    b.stripe().chunks().begin(), b.stripe().chunks().end(),
+                    [](const v1::Chunk& x, const v1::Chunk& y) {
+                      return x.id() == y.id();
+                    }) &&
+         std::equal(a.routes().begin(), a.routes().end(), b.routes().begin(),
+                    b.routes().end(),
+                    [](const v1::Route& x, const v1::Route& y) {
+                      return x.address() == y.address();
+                    });
+}
+
+v1::ListStripesRequest StripesOf(uint64_t upload_id, uint64_t begin,
+                                 uint64_t end) {
+  v1::ListStripesRequest request;
+  request.set_upload_id(upload_id);
+  request.set_offset(begin);
+  request.set_length(end - begin);
+  return request;
+}
+
+// Joins the rows, and cuts off what lies outside the wanted bytes.
+absl::Cord CutRange(std::vector<ChunkData>& chunks, uint64_t skip,
+                    uint64_t length) {
+  absl::Cord bytes;
+  for (ChunkData& chunk : chunks) bytes.Append(std::move(chunk.bytes));
+  bytes.RemovePrefix(skip);
+  bytes.RemoveSuffix(bytes.size() - length);
+  return bytes;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Download>> Download::Open(
+    std::shared_ptr<const Session> session, absl::string_view bucket,
+    absl::string_view key, const ByteRange& range, bool background) {
+  OCTO_RETURN_IF_ERROR(ValidateNames(bucket, key));
+  if (range.first && range.last && *range.last < *range.first) {
+    return absl::InvalidArgumentError(absl::StrCat("the range ", *range.first,
+                                                   "-", *range.last,
+                                                   " ends before it begins"));
+  }
+  v1::GetObjectRequest request;
+  request.set_bucket(std::string(bucket));
+  request.set_key(std::string(key));
+  // Where a suffix begins is known only from the reply.
+  if (range.first || !range.last) {
+    request.set_offset(std::min(range.first.value_or(0), kToTheEnd));
+    request.set_length(std::min(range.last.value_or(kToTheEnd), kToTheEnd) -
+                       request.offset() + 1);
+  }
+  v1::GetObjectResponse response;
+  OCTO_RETURN_IF_ERROR(session->Call(request, &response));
+
+  auto download =
+      absl::WrapUnique(new Download(std::move(session), background));
+  download->info_ = FromProto(response.object());
+  OCTO_RETURN_IF_ERROR(download->SetRange(range));
+  download->SetRoutes(*response.mutable_stripes());
+  if (download->length() > 0) {
+    v1::KeepAliveRequest keep_alive;
+    keep_alive.set_read_upload_id(download->info_.upload_id);
+    download->lease_ = download->session_->KeepAlive(
+        std::move(keep_alive), response.keep_alive_millis());
+  }
+  return download;
+}
+
+Download::~Download() {
+  cancelled_ = true;
+  fetches_.clear();
+}
+
+absl::Status Download::SetRange(const ByteRange& range) {
+  end_ = info_.size;
+  if (range.first) {
+    begin_ = *range.first;
+    if (range.last && *range.last < end_) end_ = *range.last + 1;
+  } else if (range.last) {
+    begin_ = end_ - std::min(*range.last, end_);
+  }
+  position_ = begin_;
+  if (begin_ < end_ || (!range.first && !range.last)) return absl::OkStatus();
+  return absl::OutOfRangeError(absl::StrCat(
+      "the range starts at byte ", begin_,
+      ", past the end of the object, which has ", Counted(info_.size, "byte")));
+}
+
+void Download::SetRoutes(
+    google::protobuf::RepeatedPtrField<v1::RoutedStripe>& stripes) {
+  routes_.assign(std::make_move_iterator(stripes.begin()),
+                 std::make_move_iterator(stripes.end()));
+  routes_fetched_ = absl::Now();
+}
+
+absl::Status Download::EnsureRoutes() {
+  const bool stale = routes_stale_.exchange(false) ||
+                     absl::Now() - routes_fetched_ > kGrantLifetime / 2;
+  if (routes_.empty() || stale) {
+    const auto request = StripesOf(info_.upload_id, position_, end_);
+    v1::ListStripesResponse response;
+    // Doubtful routes are better than none while the coordinator is away.
+    const absl::Status status = routes_.empty()
+                                    ? session_->Call(request, &response)
+                                    : session_->CallBriefly(request, &response);
+    if (status.ok()) {
+      SetRoutes(*response.mutable_stripes());
+    } else if (routes_.empty()) {
+      return status;
+    }
+  }
+  if (routes_.empty() || routes_.front().object_offset() > position_ ||
+      EndOf(routes_.front()) <= position_) {
+    return absl::DataLossError(absl::StrCat(
+        "the metadata names no stripe for byte ", position_, " of the object"));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Download::StartFetches() {
+  while (position_ < end_) {
+    OCTO_RETURN_IF_ERROR(EnsureRoutes());
+    const uint64_t end = std::min(EndOf(routes_.front()), end_);
+    const bool first = fetches_.empty();
+    std::optional<MemoryBudget::Share> share;
+    if (first) {
+      share = session_->memory().Take(end - position_);
+    } else if (fetches_.size() < PipelineDepth(end - position_)) {
+      share = session_->memory().TryTake(end - position_);
+    }
+    if (!share) break;
+    // Next is about to wait for the first fetch, so it may as well run it.
+    fetches_.push_back(
+        {*std::move(share),
+         std::async(first ? std::launch::deferred : std::launch::async,
+                    &Download::FetchWithRetries, this,
+                    std::move(routes_.front()), position_, end)});
+    routes_.pop_front();
+    position_ = end;
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<absl::Cord> Download::Next() {
+  share_ = {};
+  if (status_.ok()) status_ = StartFetches();
+  absl::StatusOr<absl::Cord> bytes = absl::Cord();
+  if (status_.ok() && !fetches_.empty()) {
+    bytes = fetches_.front().bytes.get();
+    if (bytes.ok()) share_ = std::move(fetches_.front().share);
+    fetches_.pop_front();
+    status_ = bytes.status();
+  }
+  if (!status_.ok()) {
+    cancelled_ = true;
+    fetches_.clear();
+    lease_.reset();
+    return status_;
+  }
+  if (position_ == end_ && fetches_.empty()) lease_.reset();
+  return bytes;
+}
+
+absl::StatusOr<absl::Cord> Download::FetchWithRetries(v1::RoutedStripe stripe,
+                                                      uint64_t begin,
+                                                      uint64_t end) {
+  OCTO_ASSIGN_OR_RETURN(const auto code,
+                        session_->GetCode(stripe.stripe().code_id()));
+  OCTO_RETURN_IF_ERROR(CheckShape(stripe, *code));
+  const uint64_t offset = begin - stripe.object_offset();
+  const uint64_t row_bytes =
+      codec::SubChunkBytes(code->k(), code->alpha(), stripe.stripe().length());
+  const auto wanted =
+      codec::SubChunksOfRange(code->alpha(), row_bytes, offset, end - begin);
+  const StripeReadOptions options{
+      .background = background_,
+      .cancelled = [this] { return cancelled_.load(); },
+      .slow_nodes = &session_->slow_nodes()};
+
+  const absl::Time started = absl::Now();
+  absl::Duration pause = absl::Milliseconds(150);
+  for (int attempt = 1;; ++attempt) {
+    StripeReadResult read =
+        ReadStripe(session_->nodes(), stripe, *code, wanted, options);
+    if (read.routes_may_be_stale) routes_stale_ = true;
+    if (read.bad_sources != 0) ReportDamage(stripe.stripe(), read.bad_sources);
+    if (read.status.ok()) {
+      return CutRange(read.chunks, offset % row_bytes, end - begin);
+    }
+    absl::Status failure =
+        WithContext(read.status, absl::StrCat("bytes ", begin, "-", end - 1));
+    if (attempt == kMaxStripeAttempts || cancelled_) return failure;
+
+    const bool may_pass = absl::IsUnavailable(failure) &&
+                          absl::Now() + pause < started + kRetryWindow;
+    if (may_pass && !read.routes_may_be_stale) absl::SleepFor(pause);
+    pause *= 3;
+    v1::ListStripesResponse fresh;
+    const absl::Status listed =
+        session_->Call(StripesOf(info_.upload_id, begin, begin + 1), &fresh);
+    if (absl::IsNotFound(listed)) {
+      return WithContext(listed, "the object was removed while it was read");
+    }
+    if (!listed.ok() || fresh.stripes().empty() ||
+        fresh.stripes(0).stripe().id() != stripe.stripe().id()) {
+      return failure;
+    }
+    const bool grants_may_help = read.routes_may_be_stale && attempt == 1;
+    if (!may_pass && !grants_may_help && SamePlaces(stripe, fresh.stripes(0))) {
+      return failure;
+    }
+    stripe = std::move(*fresh.mutable_stripes(0));
+  }
+}
+
+void Download::ReportDamage(const v1::Stripe& stripe,
+                            codec::ChunkSet chunks) const {
+  v1::ReportDamageRequest request;
+  *request.mutable_stripe_key() = stripe.key();
+  for (const int index : codec::ListChunks(chunks)) request.add_indexes(index);
+  // Only a hint: a scrub finds the damage too.
+  v1::ReportDamageResponse response;
+  session_->CallBriefly(request, &response).IgnoreError();
+}
+
+}  // namespace octo::client

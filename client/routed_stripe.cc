@@ -1,0 +1,46 @@
+#include "client/routed_stripe.h"
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "codec/stripe_layout.h"
+#include "common/text.h"
+
+namespace octo::client {
+
+absl::Status CheckShape(const v1::RoutedStripe& stripe,
+                        const codec::Code& code) {
+  const uint64_t length = stripe.stripe().length();
+  if (stripe.stripe().chunks_size() == code.n() &&
+      stripe.routes_size() == code.n() && length > 0 &&
+      length <= codec::kMaxStripeBytes &&
+      codec::ChunkBytes(code.k(), code.alpha(), length) <=
+          codec::kMaxChunkBytes) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(absl::StrFormat(
+      "stripe %s, with %d chunks, %d routes and %d bytes, does not fit %s",
+      FormatId(stripe.stripe().id()), stripe.stripe().chunks_size(),
+      stripe.routes_size(), length, code.spec().ToString()));
+}
+
+bool IsRouted(const v1::RoutedStripe& stripe, int chunk) {
+  return stripe.stripe().chunks(chunk).node_id() != 0 &&
+         !stripe.routes(chunk).address().empty();
+}
+
+std::string DescribeChunk(const v1::RoutedStripe& stripe, int chunk,
+                          absl::string_view what) {
+  const uint64_t node_id = stripe.stripe().chunks(chunk).node_id();
+  if (node_id == 0) return absl::StrCat("chunk ", chunk, " has no node");
+  const std::string& address = stripe.routes(chunk).address();
+  return absl::StrCat("node ", FormatId(node_id), address.empty() ? "" : " at ",
+                      address, " (chunk ", chunk, "): ", what);
+}
+
+std::string DescribeFailure(const absl::Status& status) {
+  if (absl::IsUnavailable(status)) return "unreachable";
+  if (absl::IsDeadlineExceeded(status)) return "no answer in time";
+  return Printable(status.message().substr(0, 200));
+}
+
+}  // namespace octo::client
