@@ -2,7 +2,6 @@
 
 #include <cstdlib>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "common/files.h"
@@ -45,21 +44,6 @@ absl::StatusOr<ClientOptions> ClientOptionsFromEnvironment(
     OCTO_ASSIGN_OR_RETURN(options.key, ReadKeyFile(key_file));
   }
   return options;
-}
-
-absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path) {
-  OCTO_ASSIGN_OR_RETURN(const std::string content, ReadSecretFile(path));
-  const absl::string_view text = absl::StripAsciiWhitespace(content);
-  const size_t colon = text.find(':');
-  bool sound =
-      colon != absl::string_view::npos && colon != 0 && colon + 1 < text.size();
-  for (const char c : text) sound = sound && absl::ascii_isgraph(c);
-  if (!sound) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(path, " is not a key file: expected one line, ID:SECRET"));
-  }
-  return AccessKey{std::string(text.substr(0, colon)),
-                   std::string(text.substr(colon + 1))};
 }
 
 }  // namespace octo

@@ -34,7 +34,4 @@ struct ClientSettings {
 absl::StatusOr<ClientOptions> ClientOptionsFromEnvironment(
     const ClientSettings& settings = {});
 
-// The file holds "ID:SECRET", and only its owner may read it (mode 0600).
-absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path);
-
 }  // namespace octo

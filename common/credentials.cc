@@ -1,6 +1,11 @@
 #include "common/credentials.h"
 
+#include <unistd.h>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "common/crypto.h"
 #include "common/files.h"
 #include "common/status.h"
 
@@ -20,6 +25,36 @@ absl::string_view RoleName(Role role) {
 
 std::string CertificateName(Role role) {
   return absl::StrCat(RoleName(role), ".octothorpe.internal");
+}
+
+AccessKey NewAccessKey() {
+  // As long as those of S3, which some tools insist on.
+  return {
+      "OCTO" + absl::AsciiStrToUpper(absl::BytesToHexString(RandomBytes(8))),
+      absl::BytesToHexString(RandomBytes(20))};
+}
+
+absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path) {
+  OCTO_ASSIGN_OR_RETURN(const std::string content, ReadSecretFile(path));
+  const absl::string_view text = absl::StripAsciiWhitespace(content);
+  const size_t colon = text.find(':');
+  bool sound =
+      colon != absl::string_view::npos && colon != 0 && colon + 1 < text.size();
+  for (const char c : text) sound = sound && absl::ascii_isgraph(c);
+  if (!sound) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(path, " is not a key file: expected one line, ID:SECRET"));
+  }
+  return AccessKey{std::string(text.substr(0, colon)),
+                   std::string(text.substr(colon + 1))};
+}
+
+absl::Status WriteKeyFile(const std::string& path, const AccessKey& key) {
+  if (access(path.c_str(), F_OK) == 0) {
+    return absl::AlreadyExistsError(
+        absl::StrCat(path, " exists; name a new file for the key"));
+  }
+  return ReplaceFile(path, absl::StrCat(key.id, ":", key.secret, "\n"), 0600);
 }
 
 absl::StatusOr<Credentials> LoadDaemonCredentials(const std::string& folder,

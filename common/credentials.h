@@ -34,6 +34,17 @@ struct AccessKey {
   std::string secret;
 };
 
+// Random. No cluster knows it yet.
+AccessKey NewAccessKey();
+
+// The file holds "ID:SECRET", and only its owner may read it (mode 0600).
+absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path);
+// Durable. AlreadyExists rather than replace a file.
+absl::Status WriteKeyFile(const std::string& path, const AccessKey& key);
+
+// In a TLS folder: the key that a coordinator takes as its first admin key.
+inline constexpr char kFirstAdminKeyFile[] = "admin.key";
+
 // Reads ca.crt, ROLE.crt and ROLE.key from `folder`.
 absl::StatusOr<Credentials> LoadDaemonCredentials(const std::string& folder,
                                                   Role role);

@@ -24,7 +24,7 @@ gpr_timespec ToGrpcTime(absl::Time time) {
 
 class Channels {
  public:
-  Channels(Role peer, const Credentials& credentials)
+  Channels(std::optional<Role> peer, const Credentials& credentials)
       : tls_(credentials.tls()) {
     wire::CaptureGrpcLog();
     for (const auto& [name, value] : wire::TransportSettings()) {
@@ -39,7 +39,7 @@ class Channels {
     arguments_.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 30'000);
     arguments_.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
     if (tls_) {
-      arguments_.SetSslTargetNameOverride(CertificateName(peer));
+      if (peer) arguments_.SetSslTargetNameOverride(CertificateName(*peer));
       credentials_ = grpc::SslCredentials({credentials.ca_certificate,
                                            credentials.private_key,
                                            credentials.certificate});
@@ -83,6 +83,7 @@ class PendingCall {
     absl::Time deadline;
     google::protobuf::Message* response;
     uint64_t tag;
+    bool repeatable;
   };
 
   explicit PendingCall(Request request) : request_(std::move(request)) {}
@@ -91,8 +92,8 @@ class PendingCall {
 
   void Send(grpc::CompletionQueue* queue) {
     const auto channel = request_.channels->To(request_.address);
-    may_resend_ =
-        context_ == nullptr && channel->GetState(false) == GRPC_CHANNEL_READY;
+    may_resend_ = request_.repeatable && context_ == nullptr &&
+                  channel->GetState(false) == GRPC_CHANNEL_READY;
     reader_.reset();
     context_ = std::make_unique<grpc::ClientContext>();
     context_->set_deadline(ToGrpcTime(request_.deadline));
@@ -171,7 +172,7 @@ struct ChannelPool::Impl : Channels {
   using Channels::Channels;
 };
 
-ChannelPool::ChannelPool(Role peer, Credentials credentials)
+ChannelPool::ChannelPool(std::optional<Role> peer, Credentials credentials)
     : impl_(std::make_unique<Impl>(peer, credentials)) {}
 
 ChannelPool::~ChannelPool() = default;
@@ -209,7 +210,8 @@ void CallGroup::Start(ChannelPool& pool, const std::string& address,
                    : "",
       .deadline = absl::Now() + options.timeout,
       .response = response,
-      .tag = tag});
+      .tag = tag,
+      .repeatable = options.repeatable});
   call->Send(&impl_->queue);
   void* const key = call.get();
   impl_->calls.emplace(key, std::move(call));

@@ -24,7 +24,8 @@ namespace octo {
 // bound. Thread-safe.
 class ChannelPool {
  public:
-  ChannelPool(Role peer, Credentials credentials);
+  // Without a role, a peer's certificate must name its host.
+  ChannelPool(std::optional<Role> peer, Credentials credentials);
   ~ChannelPool();
 
  private:
@@ -40,6 +41,8 @@ struct CallOptions {
   absl::Cord payload;
   // Null to rely on the pool's certificate.
   const AccessKey* key = nullptr;
+  // Whether it may be sent again if its connection turns out to be stale.
+  bool repeatable = true;
 };
 
 struct CallResult {

@@ -38,6 +38,8 @@ struct Environment {
   std::function<absl::Status(const google::protobuf::Message& request,
                              google::protobuf::Message* response)>
       fake_nodes;
+  // Becomes an admin key, unless the metadata knows its id.
+  std::optional<AccessKey> first_admin_key;
 };
 
 // Thread-safe, once the components have been added.
@@ -55,6 +57,9 @@ class Term {
   const Clock& clock() const { return environment_.clock; }
   absl::Time now() const { return environment_.clock(); }
   absl::Time started() const { return started_; }
+  const std::optional<AccessKey>& first_admin_key() const {
+    return environment_.first_admin_key;
+  }
 
   // Long work polls this and gives up.
   bool ended() const { return ended_ || !store_->Leading(); }

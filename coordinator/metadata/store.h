@@ -10,10 +10,12 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "absl/time/time.h"
 
 namespace octo::coordinator {
 
 // Every backend refuses more, so that what works on one works on all.
+// Expectations and writes are counted apart, their bytes together.
 inline constexpr size_t kMaxTransactionOperations = 100;
 inline constexpr size_t kMaxTransactionBytes = 1 << 20;
 
@@ -33,6 +35,9 @@ struct Transaction {
   // At most one per key.
   std::vector<Entry> writes;
 };
+
+// InvalidArgument for one that breaks the rules above.
+absl::Status ValidateTransaction(const Transaction& transaction);
 
 // An ordered map of bytes, held for one term of leadership. Thread-safe.
 // Reads see every commit that has returned.
@@ -73,9 +78,18 @@ class MetadataBackend {
       const std::function<bool()>& stopping) = 0;
 };
 
+struct EtcdOptions {
+  // Holds ca.crt, client.crt and client.key. Empty for no TLS.
+  std::string tls_dir;
+  // Allows members beyond loopback without TLS.
+  bool insecure = false;
+  // Superseded values are kept for between this long and twice as long.
+  absl::Duration history = absl::Seconds(30);
+};
+
 // `location` is "etcd://HOST:PORT,..." or a folder, which is created if need
 // be. A folder that is in use, or of an unknown format, is refused untouched.
 absl::StatusOr<std::unique_ptr<MetadataBackend>> OpenMetadata(
-    const std::string& location);
+    const std::string& location, const EtcdOptions& etcd = {});
 
 }  // namespace octo::coordinator

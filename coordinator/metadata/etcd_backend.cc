@@ -1,0 +1,286 @@
+#include "coordinator/metadata/etcd_backend.h"
+
+#include <algorithm>
+#include <atomic>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "absl/time/clock.h"
+#include "common/address.h"
+#include "common/coordinator_channel.h"
+#include "common/files.h"
+#include "common/limits.h"
+#include "common/log.h"
+#include "common/status.h"
+#include "common/text.h"
+#include "coordinator/metadata/etcd_client.h"
+#include "coordinator/metadata/etcd_leadership.h"
+#include "coordinator/metadata/scan_windows.h"
+
+namespace octo::coordinator {
+namespace {
+
+constexpr char kFormat[] = "octothorpe metadata format 1";
+constexpr absl::Duration kTimeout = absl::Seconds(5);
+constexpr absl::Duration kCampaignTimeout = absl::Seconds(2);
+constexpr absl::Duration kCampaignPause = absl::Milliseconds(200);
+constexpr size_t kMaxKeysPerRequest = 10'000;
+
+class EtcdStore : public MetadataStore {
+ public:
+  EtcdStore(EtcdClient& client, std::string prefix,
+            std::unique_ptr<EtcdLeadership> leadership, absl::Duration history)
+      : client_(client),
+        prefix_(std::move(prefix)),
+        leadership_(std::move(leadership)),
+        revision_(leadership_->won_at_revision()),
+        compactor_([this, history](const Periodic&) {
+          Compact();
+          return history;
+        }) {}
+
+  absl::StatusOr<std::optional<std::string>> Get(
+      absl::string_view key) override {
+    etcdserverpb::RangeRequest request;
+    request.set_key(absl::StrCat(prefix_, key));
+    OCTO_ASSIGN_OR_RETURN(auto response, Range(request));
+    if (response.kvs().empty()) return std::nullopt;
+    return std::move(*response.mutable_kvs(0)->mutable_value());
+  }
+
+  absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
+                                             absl::string_view end_view,
+                                             size_t limit) override {
+    const std::string end(end_view);
+    std::vector<KeyValue> entries;
+    etcdserverpb::RangeRequest request;
+    size_t most = kMaxKeysPerRequest;
+    int misses = 0;
+    for (std::string from(begin); from < end && entries.size() < limit;) {
+      const size_t wanted = std::min(most, limit - entries.size());
+      const std::string to = windows_.WindowEnd(from, end, wanted, misses);
+      request.set_key(prefix_ + from);
+      request.set_range_end(prefix_ + to);
+      request.set_limit(static_cast<int64_t>(wanted));
+      auto response = Range(request);
+      if (absl::IsResourceExhausted(response.status()) && wanted > 1) {
+        most = wanted / 2;  // The reply was too large.
+        continue;
+      }
+      OCTO_RETURN_IF_ERROR(response.status());
+      // All requests of one scan see one moment.
+      if (request.revision() == 0) {
+        request.set_revision(response->header().revision());
+      }
+      for (auto& entry : *response->mutable_kvs()) {
+        entries.push_back({entry.key().substr(prefix_.size()),
+                           std::move(*entry.mutable_value())});
+      }
+      const bool full = static_cast<size_t>(response->kvs_size()) == wanted;
+      from = full ? entries.back().key + '\0' : to;
+      if (!full) ++misses;
+    }
+    if (entries.size() == limit) windows_.Observe(end, entries);
+    return entries;
+  }
+
+  absl::StatusOr<bool> Commit(const Transaction& transaction) override {
+    OCTO_RETURN_IF_ERROR(ValidateTransaction(transaction));
+    OCTO_RETURN_IF_ERROR(CheckLeading());
+    etcdserverpb::TxnResponse response;
+    const absl::Status status =
+        client_.CallOnce(ToTxn(transaction), &response, kTimeout);
+    // Any error leaves doubt: etcd may even apply what it refuses for space.
+    if (!status.ok()) {
+      leadership_->End(status.message());
+      return absl::UnavailableError(status.message());
+    }
+    if (!response.succeeded() && leadership_->WasFencedOut(response)) {
+      leadership_->End("etcd refused a write from a former leader");
+      return CheckLeading();
+    }
+    Advance(response.header().revision());
+    return response.succeeded();
+  }
+
+  uint64_t Revision() const override { return revision_; }
+  bool Leading() const override { return leadership_->Held(); }
+
+ private:
+  absl::Status CheckLeading() const {
+    if (Leading()) return absl::OkStatus();
+    return absl::UnavailableError("this coordinator is no longer the leader");
+  }
+
+  absl::StatusOr<etcdserverpb::RangeResponse> Range(
+      const etcdserverpb::RangeRequest& request) {
+    OCTO_RETURN_IF_ERROR(CheckLeading());
+    etcdserverpb::RangeResponse response;
+    const absl::Status status = client_.Call(request, &response, kTimeout);
+    // Compaction overtook a slow scan.
+    if (absl::IsOutOfRange(status)) {
+      return absl::UnavailableError(status.message());
+    }
+    OCTO_RETURN_IF_ERROR(status);
+    // Or the reply could hold a successor's writes.
+    OCTO_RETURN_IF_ERROR(CheckLeading());
+    return response;
+  }
+
+  etcdserverpb::TxnRequest ToTxn(const Transaction& transaction) const {
+    etcdserverpb::TxnRequest txn;
+    leadership_->Fence(&txn);
+    for (const Transaction::Entry& expected : transaction.expected) {
+      if (!expected.value) {
+        ExpectCreatedAt(prefix_ + expected.key, 0, &txn);
+        continue;
+      }
+      etcdserverpb::Compare* compare = txn.add_compare();
+      compare->set_key(prefix_ + expected.key);
+      compare->set_target(etcdserverpb::Compare::VALUE);
+      compare->set_value(*expected.value);
+    }
+    for (const Transaction::Entry& write : transaction.writes) {
+      if (write.value) {
+        AddPut(prefix_ + write.key, *write.value, &txn);
+      } else {
+        txn.add_success()->mutable_request_delete_range()->set_key(prefix_ +
+                                                                   write.key);
+      }
+    }
+    return txn;
+  }
+
+  void Advance(int64_t revision) {
+    int64_t known = revision_;
+    while (known < revision &&
+           !revision_.compare_exchange_weak(known, revision)) {
+    }
+  }
+
+  // Drops the history before the previous call, or before the term at first.
+  // Left alone it fills etcd's quota.
+  void Compact() {
+    const int64_t target = std::exchange(next_compaction_, revision_);
+    if (target == compacted_ || !Leading()) return;
+    etcdserverpb::CompactionRequest request;
+    request.set_revision(target);
+    etcdserverpb::CompactionResponse response;
+    const absl::Status status =
+        client_.Call(request, &response, kCampaignTimeout);
+    // OutOfRange says that someone else has done it.
+    if (status.ok() || absl::IsOutOfRange(status)) {
+      compacted_ = target;
+    } else {
+      LogWarning("compacting history: %s", status.message());
+    }
+  }
+
+  EtcdClient& client_;
+  const std::string prefix_;
+  const std::unique_ptr<EtcdLeadership> leadership_;
+  std::atomic<int64_t> revision_;
+  ScanWindows windows_;
+  int64_t next_compaction_ = revision_;
+  int64_t compacted_ = 0;
+  Periodic compactor_;
+};
+
+class EtcdBackend : public MetadataBackend {
+ public:
+  EtcdBackend(std::vector<std::string> members, Credentials credentials,
+              std::string root, absl::Duration history)
+      : client_(std::move(members), std::move(credentials)),
+        root_(std::move(root)),
+        history_(history) {}
+
+  absl::StatusOr<std::unique_ptr<MetadataStore>> Lead(
+      const std::function<bool()>& stopping) override {
+    absl::Time next_report = absl::InfinitePast();
+    while (!stopping()) {
+      auto leadership = Campaign();
+      if (leadership.ok() && *leadership != nullptr) {
+        return std::make_unique<EtcdStore>(client_, root_ + "data/",
+                                           *std::move(leadership), history_);
+      }
+      if (absl::IsUnimplemented(leadership.status())) {
+        return absl::FailedPreconditionError(leadership.status().message());
+      }
+      if (!leadership.ok() && absl::Now() >= next_report) {
+        LogWarning("cannot stand for leader: %s",
+                   leadership.status().message());
+        next_report = absl::Now() + absl::Seconds(30);
+      }
+      absl::SleepFor(kCampaignPause);
+    }
+    return absl::CancelledError("the coordinator is stopping");
+  }
+
+ private:
+  // Unimplemented for an unknown format, or a server that is not etcd.
+  absl::StatusOr<std::unique_ptr<EtcdLeadership>> Campaign() {
+    const std::string key = root_ + "format";
+    OCTO_ASSIGN_OR_RETURN(auto format, client_.Get(key, kCampaignTimeout));
+    if (format.kvs().empty()) {
+      etcdserverpb::TxnRequest mark;
+      ExpectCreatedAt(key, 0, &mark);
+      AddPut(key, kFormat, &mark);
+      etcdserverpb::TxnResponse response;
+      OCTO_RETURN_IF_ERROR(client_.Call(mark, &response, kCampaignTimeout));
+      if (!response.succeeded()) return nullptr;
+    } else if (format.kvs(0).value() != kFormat) {
+      return absl::UnimplementedError(absl::StrCat(
+          "etcd's key ", key, " says '", Printable(format.kvs(0).value()),
+          "', but this version reads only '", kFormat, "'"));
+    }
+    return EtcdLeadership::TryToWin(client_, root_ + "leader");
+  }
+
+  EtcdClient client_;
+  const std::string root_;
+  const absl::Duration history_;
+};
+
+absl::StatusOr<Credentials> CredentialsFor(
+    const std::vector<std::string>& members, const EtcdOptions& options) {
+  Credentials credentials;
+  if (!options.tls_dir.empty()) {
+    OCTO_ASSIGN_OR_RETURN(credentials.ca_certificate,
+                          ReadFile(options.tls_dir + "/ca.crt"));
+    OCTO_ASSIGN_OR_RETURN(credentials.certificate,
+                          ReadFile(options.tls_dir + "/client.crt"));
+    OCTO_ASSIGN_OR_RETURN(credentials.private_key,
+                          ReadSecretFile(options.tls_dir + "/client.key"));
+  }
+  for (const std::string& member : members) {
+    OCTO_ASSIGN_OR_RETURN(const Address address, Address::Parse(member));
+    if (credentials.tls() || options.insecure || address.IsLoopback()) continue;
+    return absl::FailedPreconditionError(absl::StrCat(
+        "the metadata holds secrets, and etcd at ", member,
+        " is beyond loopback; give --etcd-tls-dir, or --insecure"));
+  }
+  return credentials;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<MetadataBackend>> OpenEtcdMetadata(
+    absl::string_view location, const EtcdOptions& options) {
+  const std::pair<absl::string_view, absl::string_view> parts =
+      absl::StrSplit(location, absl::MaxSplits('/', 1));
+  const absl::string_view name =
+      parts.second.empty() ? "default" : parts.second;
+  if (!ValidateBucketName(name).ok()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("'", Printable(name),
+                     "' cannot name a cluster in etcd; use lower-case ",
+                     "letters, digits, dots, hyphens and underscores"));
+  }
+  OCTO_ASSIGN_OR_RETURN(auto members, ParseEndpoints(parts.first));
+  OCTO_ASSIGN_OR_RETURN(auto credentials, CredentialsFor(members, options));
+  return std::make_unique<EtcdBackend>(
+      std::move(members), std::move(credentials),
+      absl::StrCat("/octothorpe/", name, "/"), options.history);
+}
+
+}  // namespace octo::coordinator
