@@ -62,7 +62,7 @@ void ProgressBar::Draw() {
   }
   if (done_ > 0 && done_ < total_) {
     absl::StrAppend(&line, "  ",
-                    FormatDuration(absl::Seconds((total_ - done_) / rate)),
+                    octo::FormatDuration(absl::Seconds((total_ - done_) / rate)),
                     " left");
   }
   ShowStatusLine(line);
