@@ -1,0 +1,19 @@
+// How a node tunes RocksDB. docs/performance.md has the measurements.
+#pragma once
+
+#include <vector>
+
+#include "rocksdb/db.h"
+#include "storagenode/disk_space.h"
+#include "storagenode/store_options.h"
+
+namespace octo::node {
+
+rocksdb::DBOptions DatabaseOptions(const StoreOptions& store,
+                                   const DiskSpace& space);
+
+// The index, the headers, then the rows of each shelf.
+std::vector<rocksdb::ColumnFamilyDescriptor> ColumnFamilies(
+    const StoreOptions& store, const DiskSpace& space);
+
+}  // namespace octo::node

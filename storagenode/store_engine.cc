@@ -1,0 +1,79 @@
+#include "storagenode/store_engine.h"
+
+#include <utility>
+
+#include "absl/time/clock.h"
+#include "common/status.h"
+
+namespace octo::node {
+
+StoreEngine::StoreEngine(std::unique_ptr<Database> database,
+                         const StoreOptions& options, DiskSpace& space)
+    : database_(std::move(database)),
+      space_(space),
+      idle_after_(options.idle_after),
+      tables_(*database_),
+      index_(*database_, std::bind_front(&TableMap::SlotFreed, &tables_)),
+      writer_(*database_, index_, tables_, space, options.bypass_log_bytes),
+      reclaimer_(*database_, index_, tables_, space),
+      last_put_nanos_(absl::GetCurrentTimeNanos()) {
+  database_->Fail(reclaimer_.FindLostChunks()).IgnoreError();
+}
+
+absl::Status StoreEngine::Put(const v1::ChunkHeader& header,
+                              absl::Span<const uint64_t> checksums,
+                              const absl::Cord& bytes) {
+  // Holds each writer to about 50 MB/s until packing has caught up.
+  if (reclaimer_.behind()) absl::SleepFor(absl::Nanoseconds(20) * bytes.size());
+  OCTO_RETURN_IF_ERROR(writer_.Write(header, checksums, bytes));
+  last_put_nanos_ = absl::GetCurrentTimeNanos();
+  changed_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status StoreEngine::Remove(absl::Span<const uint64_t> chunk_ids) {
+  OCTO_RETURN_IF_ERROR(index_.Remove(chunk_ids));
+  removed_chunks_ += chunk_ids.size();
+  changed_ = true;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
+  const absl::Time now = absl::Now();
+  const bool thorough =
+      now - absl::FromUnixNanos(last_put_nanos_) >= idle_after_ ||
+      space_.FreeBytes(index_.chunk_bytes()) == 0;
+  if (thorough && changed_ && now - last_flush_ >= idle_after_) {
+    last_flush_ = now;
+    OCTO_RETURN_IF_ERROR(FlushAndCompact());
+  }
+  return reclaimer_.Step(
+      {.first_pending_fresh_slot = writer_.first_pending_fresh_slot(),
+       .thorough = thorough,
+       .stopping = stopping});
+}
+
+// Each step waits for room, since failing for want of it would stop deletions.
+absl::Status StoreEngine::FlushAndCompact() {
+  rocksdb::DB& db = database_->db();
+  uint64_t buffered = 0;
+  db.GetAggregatedIntProperty(rocksdb::DB::Properties::kCurSizeAllMemTables,
+                              &buffered);
+  if (space_.AvailableBytes() < buffered + (64 << 10)) return absl::OkStatus();
+  changed_ = false;
+  OCTO_RETURN_IF_ERROR(database_->FlushAll());
+
+  if (removed_chunks_ <= index_.chunk_count() / 8) return absl::OkStatus();
+  uint64_t needed = 0;
+  for (auto* family : {database_->index(), database_->headers()}) {
+    uint64_t bytes = 0;
+    db.GetIntProperty(family, rocksdb::DB::Properties::kLiveSstFilesSize,
+                      &bytes);
+    needed += bytes;
+  }
+  if (space_.AvailableBytes() < needed) return absl::OkStatus();
+  removed_chunks_ = 0;
+  return database_->CompactIndex();
+}
+
+}  // namespace octo::node

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "absl/time/time.h"
+
+namespace rocksdb {
+class Env;
+}
+
+namespace octo::node {
+
+struct StoreOptions {
+  // Holds the database and the ballast file. It must exist.
+  std::string folder;
+  // For write buffers and the index cache.
+  uint64_t memory_bytes = 32 << 20;
+  // Writes stop when the file system has only this much left. Unset is a
+  // sixteenth of it, and at most 4 GiB.
+  std::optional<uint64_t> reserve_bytes;
+  // The most chunk bytes to hold; 0 for as many as fit.
+  uint64_t capacity_bytes = 0;
+  // Writes that commit together bypass the log if they amount to this much.
+  uint64_t bypass_log_bytes = 512 << 10;
+  // The size that small table files are packed to; 0 follows the disk's size.
+  uint64_t packed_table_bytes = 0;
+  // After this long without a write, the store tidies up thoroughly.
+  absl::Duration idle_after = absl::Seconds(5);
+  // Null for the real file system.
+  rocksdb::Env* env = nullptr;
+};
+
+}  // namespace octo::node
