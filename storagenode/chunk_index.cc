@@ -82,19 +82,18 @@ absl::Status ChunkIndex::Recount() {
   rocksdb::WriteBatch batch;
   Change change{batch};
   std::vector<uint64_t> headless;
-  OCTO_RETURN_IF_ERROR(
-      ScanChunks(0, [&](uint64_t chunk_id, const v1::ChunkRecord& record) {
-        ++change.chunk_count;
-        change.chunk_bytes += BytesOf(record);
-        v1::SlotRecord slot;
-        if (absl::IsNotFound(Get(database_.index(),
-                                 SlotKey(record.shelf(), record.slot()),
-                                 &slot))) {
-          PutRecords(chunk_id, record, batch);
-        }
-        if (!Header(chunk_id).ok()) headless.push_back(chunk_id);
-        return true;
-      }));
+  OCTO_RETURN_IF_ERROR(ScanChunks(0, [&](uint64_t chunk_id,
+                                         const v1::ChunkRecord& record) {
+    ++change.chunk_count;
+    change.chunk_bytes += BytesOf(record);
+    v1::SlotRecord slot;
+    if (absl::IsNotFound(Get(database_.index(),
+                             SlotKey(record.shelf(), record.slot()), &slot))) {
+      PutRecords(chunk_id, record, batch);
+    }
+    if (!Header(chunk_id).ok()) headless.push_back(chunk_id);
+    return true;
+  }));
   MarkDamaged(headless);
   for (v1::Shelf shelf : kShelves) {
     OCTO_RETURN_IF_ERROR(ScanSlots(
@@ -136,11 +135,13 @@ absl::Status ChunkIndex::Scan(
   for (at->Seek(first); at->Valid(); at->Next()) {
     const absl::string_view value = View(at->value());
     if (at->key().size() != first.size() ||
-        (record != nullptr && !record->ParseFromArray(
-                                  value.data(), static_cast<int>(value.size())))) {
+        (record != nullptr &&
+         !record->ParseFromArray(value.data(),
+                                 static_cast<int>(value.size())))) {
       return IndexDamage(absl::DataLossError("unreadable record"), database_);
     }
-    if (!visit(ReadBigEndian64(View(at->key()).substr(first.size() - 8)))) break;
+    if (!visit(ReadBigEndian64(View(at->key()).substr(first.size() - 8))))
+      break;
   }
   return IndexDamage(FromRocksRead(at->status()), database_);
 }
@@ -313,6 +314,13 @@ absl::Status ChunkIndex::PutCode(uint64_t code_id, absl::string_view code) {
   rocksdb::WriteBatch batch;
   batch.Put(CodeKey(code_id), {code.data(), code.size()});
   return database_.Write(batch);
+}
+
+bool ChunkIndex::HasCode(uint64_t code_id) const {
+  rocksdb::PinnableSlice code;
+  return database_.db()
+      .Get({}, database_.index(), CodeKey(code_id), &code)
+      .ok();
 }
 
 absl::StatusOr<std::string> ChunkIndex::GetCode(uint64_t code_id) const {

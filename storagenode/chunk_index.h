@@ -71,6 +71,7 @@ class ChunkIndex {
 
   absl::Status PutCode(uint64_t code_id, absl::string_view code);
   absl::StatusOr<std::string> GetCode(uint64_t code_id) const;
+  bool HasCode(uint64_t code_id) const;
 
  private:
   struct Change;

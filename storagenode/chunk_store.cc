@@ -151,8 +151,9 @@ absl::Status ChunkStore::Put(const v1::ChunkHeader& header,
                              absl::Span<const uint64_t> checksums,
                              const absl::Cord& bytes) {
   OCTO_RETURN_IF_ERROR(ValidateChunk(header, checksums, bytes));
-  const absl::Status status = WithEngine(
-      [&](StoreEngine& engine) { return engine.Put(header, checksums, bytes); });
+  const absl::Status status = WithEngine([&](StoreEngine& engine) {
+    return engine.Put(header, checksums, bytes);
+  });
   if (status.ok()) return status;
   return WithContext(status, absl::StrCat("cannot store chunk ",
                                           FormatId(ChunkOf(header).id())));
@@ -185,11 +186,13 @@ absl::StatusOr<RowsRead> ChunkStore::Read(uint64_t chunk_id,
 }
 
 absl::StatusOr<v1::ChunkHeader> ChunkStore::Header(uint64_t chunk_id) {
-  return WithEngine([&](StoreEngine& engine) -> absl::StatusOr<v1::ChunkHeader> {
-    auto header = engine.index().Header(chunk_id);
-    OCTO_RETURN_IF_ERROR(AboutChunk(engine.index(), chunk_id, header.status()));
-    return header;
-  });
+  return WithEngine(
+      [&](StoreEngine& engine) -> absl::StatusOr<v1::ChunkHeader> {
+        auto header = engine.index().Header(chunk_id);
+        OCTO_RETURN_IF_ERROR(
+            AboutChunk(engine.index(), chunk_id, header.status()));
+        return header;
+      });
 }
 
 absl::Status ChunkStore::Check(uint64_t chunk_id) {
@@ -272,7 +275,8 @@ std::vector<v1::DamagedChunk> ChunkStore::Damaged(uint64_t after,
     const auto record = engine_->index().Find(chunk_id);
     if (absl::IsNotFound(record.status())) continue;
     damaged.emplace_back().set_chunk_id(chunk_id);
-    if (record.ok()) *damaged.back().mutable_stripe_key() = record->stripe_key();
+    if (record.ok())
+      *damaged.back().mutable_stripe_key() = record->stripe_key();
   }
   return damaged;
 }
@@ -299,6 +303,11 @@ absl::StatusOr<std::string> ChunkStore::GetCode(uint64_t code_id) {
         absl::StrCat("code ", FormatId(code_id), " is damaged"));
   }
   return code;
+}
+
+bool ChunkStore::HasCode(uint64_t code_id) {
+  absl::ReaderMutexLock lock(&open_mutex_);
+  return engine_ != nullptr && engine_->index().HasCode(code_id);
 }
 
 StoreState ChunkStore::State() {

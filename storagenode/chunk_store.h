@@ -85,12 +85,11 @@ class ChunkStore {
   // Keeps a serialized code, durably and for ever, under its CodeId.
   absl::Status PutCode(absl::string_view code);
   absl::StatusOr<std::string> GetCode(uint64_t code_id);
+  bool HasCode(uint64_t code_id);
 
   StoreState State();
 
  private:
-
-
   // Runs `work` on the open database, which stays open meanwhile.
   template <typename Work>
   auto WithEngine(Work work) -> decltype(work(std::declval<StoreEngine&>()));

@@ -1,0 +1,148 @@
+#include "storagenode/identity.h"
+
+#include <unistd.h>
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/bytes.h"
+#include "common/checksum.h"
+#include "common/crypto.h"
+#include "common/files.h"
+#include "common/log.h"
+#include "common/status.h"
+#include "common/text.h"
+
+namespace octo::node {
+namespace {
+
+constexpr char kSpareSuffix[] = ".first";
+
+absl::Status Save(const std::string& path, const v1::NodeIdentity& record) {
+  const std::string body = record.SerializeAsString();
+  std::string content;
+  AppendBigEndian64(Crc64(body), &content);
+  return ReplaceFile(path, content + body);
+}
+
+// The spare has the ids but is never rewritten for a stamp. With it, one bad
+// sector does not orphan a disk's worth of chunks.
+absl::Status SaveWithSpare(const std::string& path,
+                           const v1::NodeIdentity& record) {
+  OCTO_RETURN_IF_ERROR(Save(path + kSpareSuffix, record));
+  return Save(path, record);
+}
+
+absl::StatusOr<v1::NodeIdentity> Read(const std::string& path) {
+  OCTO_ASSIGN_OR_RETURN(const std::string content, ReadFile(path));
+  v1::NodeIdentity record;
+  if (content.size() < 8 ||
+      ReadBigEndian64(content) != Crc64(content.substr(8)) ||
+      !record.ParseFromString(content.substr(8)) || record.node_id() == 0) {
+    return absl::DataLossError(absl::StrCat(path, " is damaged"));
+  }
+  return record;
+}
+
+std::pair<uint64_t, uint64_t> Order(const v1::MetadataStamp& stamp) {
+  return {stamp.term_id(), stamp.revision()};
+}
+
+}  // namespace
+
+Identity::Identity(std::string path, v1::NodeIdentity record)
+    : path_(std::move(path)),
+      node_id_(record.node_id()),
+      record_(std::move(record)) {}
+
+absl::StatusOr<std::unique_ptr<Identity>> Identity::Load(
+    const std::string& folder) {
+  const std::string path = folder + "/identity";
+  absl::StatusOr<v1::NodeIdentity> record = Read(path);
+  if (!record.ok()) {
+    const absl::Status failure = record.status();
+    record = Read(path + kSpareSuffix);
+    if (record.ok()) {
+      LogWarning("using the spare identity: %s", failure.message());
+    } else if (absl::IsNotFound(failure) &&
+               access((folder + "/db").c_str(), F_OK) != 0) {
+      record = v1::NodeIdentity();
+      record->set_node_id(RandomId());
+      OCTO_RETURN_IF_ERROR(SaveWithSpare(path, *record));
+    } else {
+      return absl::DataLossError(absl::StrCat(
+          "cannot tell which node this is (", failure.message(),
+          "); the data is untouched; empty ", folder, " to start a new node"));
+    }
+  }
+  return std::unique_ptr<Identity>(new Identity(path, *std::move(record)));
+}
+
+v1::NodeIdentity Identity::record() const {
+  absl::MutexLock lock(&mutex_);
+  return record_;
+}
+
+absl::Status Identity::Follow(const v1::HeartbeatResponse& answer) {
+  const v1::NodeIdentity before = record();
+  const bool joining = before.cluster_id() == 0;
+  if (answer.cluster_id() == 0 ||
+      (!joining && answer.cluster_id() != before.cluster_id())) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "this node belongs to cluster ", FormatId(before.cluster_id()),
+        ", but cluster ", FormatId(answer.cluster_id()), " answered"));
+  }
+  if (Order(answer.stamp()) < Order(before.stamp())) {
+    return absl::AbortedError(absl::StrCat(
+        "the coordinator of term ", FormatId(answer.stamp().term_id()),
+        " has been deposed or its metadata rolled back"));
+  }
+  v1::NodeIdentity after = before;
+  after.set_cluster_id(answer.cluster_id());
+  *after.mutable_stamp() = answer.stamp();
+  if (joining) {
+    OCTO_RETURN_IF_ERROR(SaveWithSpare(path_, after));
+  } else if (!saved_ || Order(after.stamp()) != Order(before.stamp())) {
+    // A full disk must still take deletions.
+    const absl::Status status = Save(path_, after);
+    if (saved_ && !status.ok()) LogWarning("%s", status.message());
+    saved_ = status.ok();
+  }
+  absl::MutexLock lock(&mutex_);
+  record_ = after;
+  following_ = true;
+  grant_secret_ = answer.grant_secret();
+  return absl::OkStatus();
+}
+
+void Identity::Unfollow() {
+  absl::MutexLock lock(&mutex_);
+  following_ = false;
+}
+
+absl::Status Identity::CheckTerm(uint64_t cluster_id, uint64_t term_id) const {
+  absl::MutexLock lock(&mutex_);
+  if (!following_) {
+    return absl::FailedPreconditionError(
+        "no coordinator has accepted this node's heartbeat");
+  }
+  if (cluster_id != record_.cluster_id() ||
+      term_id != record_.stamp().term_id()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "this node follows term ", FormatId(record_.stamp().term_id()),
+        " of cluster ", FormatId(record_.cluster_id()), ", not term ",
+        FormatId(term_id), " of cluster ", FormatId(cluster_id)));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> Identity::GrantSecret() const {
+  absl::MutexLock lock(&mutex_);
+  if (grant_secret_.empty()) {
+    return absl::UnavailableError(
+        "this node cannot check grants until it has reached a coordinator");
+  }
+  return grant_secret_;
+}
+
+}  // namespace octo::node

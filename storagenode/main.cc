@@ -1,0 +1,115 @@
+#include <dlfcn.h>
+#include <unistd.h>
+
+#include <climits>
+
+#include "absl/strings/str_cat.h"
+#include "common/command_line.h"
+#include "common/coordinator_channel.h"
+#include "common/daemon.h"
+#include "common/log.h"
+#include "common/status.h"
+#include "common/text.h"
+#include "storagenode/node.h"
+
+namespace octo::node {
+namespace {
+
+constexpr size_t kMaxLabelBytes = 255;
+constexpr absl::Duration kIdleCheck = absl::Seconds(3);
+
+std::string HostName() {
+  char name[HOST_NAME_MAX + 1] = {};
+  gethostname(name, HOST_NAME_MAX);
+  return name;
+}
+
+// tcmalloc keeps what is freed, which is why it is fast. An idle node has no
+// use for that. Builds with another allocator lack the function.
+void ReturnFreeMemory() {
+  static const auto release = reinterpret_cast<void (*)()>(
+      dlsym(RTLD_DEFAULT, "MallocExtension_ReleaseFreeMemory"));
+  if (release != nullptr) release();
+}
+
+absl::Status CheckLabel(absl::string_view flag, const std::string& label) {
+  if (!label.empty() && label.size() <= kMaxLabelBytes &&
+      Printable(label) == label) {
+    return absl::OkStatus();
+  }
+  return UsageError(absl::StrCat(flag, " takes 1 to ", kMaxLabelBytes,
+                                 " bytes of printable text"));
+}
+
+absl::Status CheckUsage(const NodeOptions& options) {
+  if (options.folder.empty()) return UsageError("--dir is required");
+  if (options.endpoints.empty()) return UsageError("--endpoint is required");
+  if (const auto parsed = ParseEndpoints(options.endpoints); !parsed.ok()) {
+    return UsageError(absl::StrCat("--endpoint: ", parsed.status().message()));
+  }
+  if (options.memory_bytes < kMinMemoryBytes) {
+    return UsageError(absl::StrCat("--memory must be at least ",
+                                   FormatBytes(kMinMemoryBytes)));
+  }
+  OCTO_RETURN_IF_ERROR(CheckLabel("--host", options.host));
+  return CheckLabel("--rack", options.rack);
+}
+
+absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
+  OCTO_RETURN_IF_ERROR(CheckUsage(options));
+  OCTO_ASSIGN_OR_RETURN(const auto daemon,
+                        Daemon::Prepare(daemon_options, Role::kNode));
+  options.listen = daemon->options().listen;
+  options.credentials = daemon->credentials();
+  options.advertise = [&](int port) { return daemon->AdvertisedAddress(port); };
+  OCTO_ASSIGN_OR_RETURN(const auto node, Node::Start(options));
+  LogInfo("node %s serves %s at %s", FormatId(node->id()), options.folder,
+          node->address());
+  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady(
+      {{"id", FormatId(node->id())}, {"address", node->address()}}));
+  for (uint64_t seen = 0; !daemon->StopRequested(kIdleCheck);) {
+    if (seen == node->activity()) ReturnFreeMemory();
+    seen = node->activity();
+  }
+  LogInfo("stopping");
+  return absl::OkStatus();
+}
+
+int Main(int argc, char** argv) {
+  NodeOptions options{.host = HostName(), .rack = "default"};
+  DaemonOptions daemon{.listen = "127.0.0.1:7410"};
+  uint64_t reserve_bytes = 0;
+
+  CommandLine line("octo-node", "Stores chunks on one disk for a cluster");
+  Command root = line.root();
+  root.Text("--dir", &options.folder, "The data folder, which is the node")
+      .ValueName("DIR");
+  root.Text("--endpoint", &options.endpoints, "The cluster's coordinators")
+      .ValueName("HOST:PORT[,...]");
+  root.Text("--host", &options.host, "The machine that the disk is in")
+      .ValueName("NAME");
+  root.Text("--rack", &options.rack, "The rack that the machine is in")
+      .ValueName("NAME");
+  root.Bytes("--memory", &options.memory_bytes,
+             "For buffers, caches and requests in progress");
+  const OptionHandle reserve = root.Bytes(
+      "--reserve", &reserve_bytes,
+      "Disk space to leave free; by default a sixteenth, up to 4 GiB");
+  root.Bytes("--capacity", &options.capacity_bytes,
+             "The most chunk bytes to hold; by default as many as fit");
+  daemon.AddTo(root);
+  root.Examples(
+      "  octo-node --dir /srv/disk1 --endpoint 127.0.0.1:7400\n"
+      "  octo-node --config /etc/octothorpe/disk1.toml");
+  line.AllowSettings("OCTO_NODE");
+  root.Action([&] {
+    if (reserve.given()) options.reserve_bytes = reserve_bytes;
+    return Serve(options, daemon);
+  });
+  return line.Run(argc, argv);
+}
+
+}  // namespace
+}  // namespace octo::node
+
+int main(int argc, char** argv) { return octo::node::Main(argc, argv); }

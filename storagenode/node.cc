@@ -1,0 +1,78 @@
+#include "storagenode/node.h"
+
+#include <utility>
+
+#include "client/client.h"
+#include "common/files.h"
+#include "common/status.h"
+#include "storagenode/heartbeat.h"
+#include "storagenode/node_service.h"
+
+namespace octo::node {
+namespace {
+
+constexpr int kFolderFormat = 1;
+
+}  // namespace
+
+// In order of start; they stop in reverse.
+struct Node::Parts {
+  FileDescriptor folder_lock;
+  std::unique_ptr<Identity> identity;
+  std::unique_ptr<CoordinatorChannel> coordinator;
+  std::unique_ptr<ChunkStore> store;
+  std::unique_ptr<NodeService> service;
+  std::unique_ptr<RpcServer> server;
+  std::string address;
+  std::unique_ptr<Heartbeat> heartbeat;
+};
+
+absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
+  // A quarter each for the store, writes, reads and repairs.
+  const uint64_t share = options.memory_bytes / 4;
+  OCTO_ASSIGN_OR_RETURN(auto endpoints, ParseEndpoints(options.endpoints));
+  OCTO_ASSIGN_OR_RETURN(Client client,
+                        Client::Create({.endpoints = options.endpoints,
+                                        .credentials = options.credentials,
+                                        .memory_bytes = share}));
+  auto parts = std::make_unique<Parts>();
+  OCTO_ASSIGN_OR_RETURN(parts->folder_lock,
+                        ClaimDataFolder(options.folder, "node", kFolderFormat));
+  OCTO_ASSIGN_OR_RETURN(parts->identity, Identity::Load(options.folder));
+  parts->coordinator = std::make_unique<CoordinatorChannel>(
+      std::move(endpoints), options.credentials);
+  parts->store = std::make_unique<ChunkStore>(
+      StoreOptions{.folder = options.folder,
+                   .memory_bytes = share,
+                   .reserve_bytes = options.reserve_bytes,
+                   .capacity_bytes = options.capacity_bytes});
+  parts->service = std::make_unique<NodeService>(
+      *parts->identity, *parts->store, *parts->coordinator, std::move(client),
+      options.credentials, share);
+  parts->server = std::make_unique<RpcServer>(RpcServerOptions{
+      .listen = options.listen, .credentials = options.credentials});
+  parts->service->AddTo(*parts->server);
+  OCTO_ASSIGN_OR_RETURN(const int port, parts->server->Start());
+  parts->server->SetServing(true);
+  parts->address = options.advertise(port);
+  parts->heartbeat = std::make_unique<Heartbeat>(
+      NodeLabels{parts->address, options.host, options.rack}, *parts->identity,
+      *parts->store, *parts->coordinator);
+  return std::unique_ptr<Node>(new Node(std::move(parts)));
+}
+
+Node::Node(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Node::~Node() { parts_->server->SetServing(false); }
+
+uint64_t Node::id() const { return parts_->identity->node_id(); }
+
+const std::string& Node::address() const { return parts_->address; }
+
+bool Node::ready() const {
+  return parts_->heartbeat->accepted() && parts_->store->State().fault.empty();
+}
+
+uint64_t Node::activity() const { return parts_->service->activity(); }
+
+}  // namespace octo::node

@@ -1,0 +1,57 @@
+// A whole storage node, short of its command line and signals.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/credentials.h"
+
+namespace octo::node {
+
+inline constexpr uint64_t kMinMemoryBytes = 16 << 20;
+
+struct NodeOptions {
+  std::string folder;
+  // The coordinators: "HOST:PORT", or several with commas between them.
+  std::string endpoints;
+  std::string listen;
+  // Gives the address at which others reach the port that was bound.
+  std::function<std::string(int port)> advertise;
+  std::string host;
+  std::string rack;
+  Credentials credentials;
+  uint64_t memory_bytes = 128 << 20;
+  // See StoreOptions.
+  std::optional<uint64_t> reserve_bytes;
+  uint64_t capacity_bytes = 0;
+};
+
+// Serves while it exists.
+class Node {
+ public:
+  // Returns once the first heartbeat has been answered or has failed.
+  static absl::StatusOr<std::unique_ptr<Node>> Start(
+      const NodeOptions& options);
+  // Tells the coordinator that it is leaving, then ends the calls in progress.
+  ~Node();
+
+  uint64_t id() const;
+  const std::string& address() const;
+
+  // Whether it is in its cluster and its database can be written. Thread-safe.
+  bool ready() const;
+  // Changes whenever chunks are being moved. Thread-safe.
+  uint64_t activity() const;
+
+ private:
+  struct Parts;
+  explicit Node(std::unique_ptr<Parts> parts);
+
+  const std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace octo::node
