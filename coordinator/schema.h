@@ -63,7 +63,7 @@ std::string StripesOf(uint64_t upload_id, uint64_t segment_id);
 std::string Part(uint64_t upload_id, uint32_t number);
 std::string PartsOf(uint64_t upload_id);
 
-// MarkerRecord: every attempt at a part that has committed.
+// Part: every attempt at a part that has ended. An aborted one is empty.
 std::string Segment(uint64_t upload_id, uint64_t segment_id);
 std::string SegmentsOf(uint64_t upload_id);
 

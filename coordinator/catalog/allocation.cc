@@ -1,0 +1,226 @@
+#include "coordinator/catalog/allocation.h"
+
+#include <set>
+
+#include "absl/strings/str_cat.h"
+#include "codec/stripe_layout.h"
+#include "common/crypto.h"
+#include "common/text.h"
+#include "coordinator/placement.h"
+
+namespace octo::coordinator {
+namespace {
+
+using SharedCode = std::shared_ptr<const codec::Code>;
+
+// Keeps sums of offsets and sizes far from overflow.
+constexpr uint64_t kMaxSegmentBytes = uint64_t{1} << 50;
+
+absl::StatusOr<uint64_t> CodeIdFor(Term& term, const v1::PutTicket& ticket,
+                                   uint64_t offset, uint64_t length) {
+  OCTO_ASSIGN_OR_RETURN(const auto ladder,
+                        term.codes().GetLadder(ticket.bucket_code()));
+  const uint64_t full = codec::FullStripeBytes(ladder->specs.front());
+  // Aligned stripes cannot overlap, whatever order they are staged in.
+  if (length == 0 || length > full || offset % full != 0 ||
+      offset >= kMaxSegmentBytes) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "a stripe of ", ticket.bucket_code(), " holds 1 to ", full,
+        " bytes and starts at a multiple of that below 1 PiB, unlike ", length,
+        " bytes at ", offset));
+  }
+  return ladder->CodeIdFor(length);
+}
+
+// The stripe's code, if the stripe is one that this put could have been given.
+absl::StatusOr<SharedCode> CheckShape(Term& term, const v1::PutTicket& ticket,
+                                      const v1::RoutedStripe& routed) {
+  const v1::Stripe& stripe = routed.stripe();
+  OCTO_ASSIGN_OR_RETURN(
+      const uint64_t code_id,
+      CodeIdFor(term, ticket, stripe.key().offset(), stripe.length()));
+  OCTO_ASSIGN_OR_RETURN(SharedCode code, term.codes().Get(code_id));
+  if (stripe.key().upload_id() != ticket.upload_id() ||
+      stripe.key().segment_id() != ticket.segment_id() || stripe.id() == 0 ||
+      stripe.code_id() != code_id || stripe.chunks_size() != code->n() ||
+      routed.routes_size() != code->n()) {
+    return absl::InvalidArgumentError(
+        "the stripe is not one that was allocated for this put");
+  }
+  return code;
+}
+
+bool IsDurableEnough(const codec::Code& code, codec::ChunkSet missing) {
+  return missing == 0 || code.Margin(missing) >= 1;
+}
+
+int ChunksNeeded(const codec::Code& code) {
+  int needed = code.n();
+  while (IsDurableEnough(code, ~codec::FirstChunks(needed - 1))) --needed;
+  return needed;
+}
+
+uint64_t ChunkBytesOf(const codec::Code& code, const v1::Stripe& stripe) {
+  return codec::ChunkBytes(code.k(), code.alpha(), stripe.length());
+}
+
+absl::Status TooFewNodes(const ClusterView& view, const codec::Code& code,
+                         const v1::Stripe& stripe, absl::string_view problem) {
+  int members = 0;
+  int up = 0;
+  int full = 0;
+  int closed = 0;
+  for (const NodeView& node : view.nodes()) {
+    members += node.state != AdminState::kRetired;
+    up += node.up();
+    closed += node.up() && !node.writable();
+    full += node.writable() && node.free_bytes < ChunkBytesOf(code, stripe);
+  }
+  const std::string message = absl::StrCat(
+      problem, ": ", code.spec().ToString(), " needs ", ChunksNeeded(code),
+      " nodes with room; ", up, " of ", members, " are up, ", full,
+      " of them full",
+      closed == 0 ? "" : absl::StrCat(" and ", closed, " draining"),
+      full == 0 ? "; see `octo node list`" : "; delete objects or add nodes");
+  return full == 0 ? absl::FailedPreconditionError(message)
+                   : absl::ResourceExhaustedError(message);
+}
+
+// Gives the chunks at `indexes` new nodes and ids, as far as nodes last, and
+// returns those that are left without. Data chunks are served first.
+absl::StatusOr<codec::ChunkSet> Place(Term& term, const ClusterView& view,
+                                      const codec::Code& code,
+                                      codec::ChunkSet indexes,
+                                      PlacementRequest request,
+                                      v1::RoutedStripe& routed) {
+  v1::Stripe& stripe = *routed.mutable_stripe();
+  request.count = codec::CountChunks(indexes);
+  request.chunk_bytes = ChunkBytesOf(code, stripe);
+  request.tolerates = code.tolerates();
+  thread_local codec::Random random(RandomId());
+  std::vector<uint64_t> nodes = PlaceChunks(view, request, random);
+  OCTO_ASSIGN_OR_RETURN(uint64_t chunk_id, term.ids().Next(request.count));
+
+  codec::ChunkSet unplaced = 0;
+  for (int index : codec::ListChunks(indexes)) {
+    v1::Chunk& chunk = *stripe.mutable_chunks(index);
+    if (nodes.empty()) {
+      chunk.clear_node_id();
+      chunk.clear_id();
+      routed.mutable_routes(index)->Clear();
+      unplaced |= codec::ChunkBit(index);
+      continue;
+    }
+    chunk.set_node_id(nodes.back());
+    nodes.pop_back();
+    chunk.set_id(chunk_id++);
+    *routed.mutable_routes(index) = term.router().ForWrite(view, stripe, index);
+  }
+  return unplaced;
+}
+
+}  // namespace
+
+absl::StatusOr<uint64_t> FullStripeLength(Term& term,
+                                          const v1::PutTicket& ticket) {
+  OCTO_ASSIGN_OR_RETURN(const auto ladder,
+                        term.codes().GetLadder(ticket.bucket_code()));
+  return codec::FullStripeBytes(ladder->specs.front());
+}
+
+absl::StatusOr<v1::RoutedStripe> AllocateStripe(Term& term,
+                                                const v1::PutTicket& ticket,
+                                                uint64_t offset,
+                                                uint64_t length,
+                                                std::vector<uint64_t> avoided) {
+  OCTO_ASSIGN_OR_RETURN(const uint64_t code_id,
+                        CodeIdFor(term, ticket, offset, length));
+  OCTO_ASSIGN_OR_RETURN(const SharedCode code, term.codes().Get(code_id));
+  const auto view = term.membership().SettledView();
+  OCTO_ASSIGN_OR_RETURN(const uint64_t stripe_id, term.ids().Next());
+
+  v1::RoutedStripe routed;
+  v1::Stripe& stripe = *routed.mutable_stripe();
+  stripe.mutable_key()->set_upload_id(ticket.upload_id());
+  stripe.mutable_key()->set_segment_id(ticket.segment_id());
+  stripe.mutable_key()->set_offset(offset);
+  stripe.set_id(stripe_id);
+  stripe.set_code_id(code_id);
+  stripe.set_length(length);
+  for (int index = 0; index < code->n(); ++index) {
+    stripe.add_chunks();
+    routed.add_routes();
+  }
+  PlacementRequest request;
+  request.avoided = std::move(avoided);
+  OCTO_ASSIGN_OR_RETURN(const codec::ChunkSet unplaced,
+                        Place(term, *view, *code, code->all_chunks(),
+                              std::move(request), routed));
+  if (!IsDurableEnough(*code, unplaced)) {
+    return TooFewNodes(*view, *code, stripe, "too few nodes for a safe put");
+  }
+  return routed;
+}
+
+absl::StatusOr<v1::RoutedStripe> RelocateChunks(
+    Term& term, const v1::RelocateChunksRequest& request) {
+  OCTO_ASSIGN_OR_RETURN(const SharedCode code,
+                        CheckShape(term, request.ticket(), request.stripe()));
+  codec::ChunkSet indexes = 0;
+  for (uint32_t index : request.indexes()) {
+    if (index >= static_cast<uint32_t>(code->n())) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("the stripe has no chunk ", index));
+    }
+    indexes |= codec::ChunkBit(static_cast<int>(index));
+  }
+  v1::RoutedStripe routed = request.stripe();
+  PlacementRequest placement;
+  placement.excluded.assign(request.failed_nodes().begin(),
+                            request.failed_nodes().end());
+  for (int index = 0; index < code->n(); ++index) {
+    (codec::HasChunk(indexes, index) ? placement.excluded : placement.holders)
+        .push_back(routed.stripe().chunks(index).node_id());
+  }
+  OCTO_RETURN_IF_ERROR(Place(term, *term.membership().SettledView(), *code,
+                             indexes, std::move(placement), routed)
+                           .status());
+  return routed;
+}
+
+absl::StatusOr<v1::Stripe> AcceptStripe(Term& term, const v1::PutTicket& ticket,
+                                        const v1::RoutedStripe& written) {
+  OCTO_ASSIGN_OR_RETURN(const SharedCode code,
+                        CheckShape(term, ticket, written));
+  const auto view = term.membership().View();
+  v1::Stripe stripe = written.stripe();
+  stripe.DiscardUnknownFields();
+  codec::ChunkSet missing = 0;
+  std::set<uint64_t> nodes;
+  for (int index = 0; index < code->n(); ++index) {
+    v1::Chunk& chunk = *stripe.mutable_chunks(index);
+    const NodeView* node = view->Find(chunk.node_id());
+    if (chunk.node_id() != 0) {
+      OCTO_RETURN_IF_ERROR(term.router().VerifyWrite(
+          written.stripe(), index, written.routes(index).grant()));
+      if (!nodes.insert(chunk.node_id()).second) {
+        return absl::InvalidArgumentError(absl::StrCat(
+            "the stripe has two chunks on node ", FormatId(chunk.node_id())));
+      }
+    }
+    if (node == nullptr || node->state == AdminState::kRetired) {
+      chunk.clear_node_id();
+      chunk.clear_id();
+      missing |= codec::ChunkBit(index);
+    }
+  }
+  if (!IsDurableEnough(*code, missing)) {
+    return TooFewNodes(
+        *view, *code, stripe,
+        absl::StrCat("too few nodes for a safe put, as only ",
+                     code->n() - codec::CountChunks(missing), " took a chunk"));
+  }
+  return stripe;
+}
+
+}  // namespace octo::coordinator

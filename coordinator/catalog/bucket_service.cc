@@ -1,0 +1,186 @@
+#include "coordinator/catalog/bucket_service.h"
+
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "common/limits.h"
+#include "common/text.h"
+#include "coordinator/catalog/objects.h"
+#include "coordinator/schema.h"
+
+namespace octo::coordinator {
+namespace {
+
+constexpr size_t kMaxBuckets = 10'000;
+
+absl::StatusOr<codec::CodeSpec> DefaultCode(const ClusterView& view) {
+  std::vector<int> nodes_per_host(view.host_count());
+  for (const NodeView& node : view.nodes()) {
+    if (node.state == AdminState::kActive && node.liveness != Liveness::kDead) {
+      ++nodes_per_host[node.host_index];
+    }
+  }
+  std::erase(nodes_per_host, 0);
+  return codec::DefaultCodeSpec(nodes_per_host);
+}
+
+absl::Status CheckRoomForBucket(Term& term) {
+  OCTO_ASSIGN_OR_RETURN(
+      const auto buckets,
+      term.store().Scan(schema::kBuckets, schema::PrefixEnd(schema::kBuckets),
+                        kMaxBuckets));
+  if (buckets.size() < kMaxBuckets) return absl::OkStatus();
+  return absl::ResourceExhaustedError(absl::StrCat(
+      "the cluster has its limit of ", kMaxBuckets, " buckets; delete one"));
+}
+
+absl::Status CheckEmpty(Term& term, const StoredBucket& bucket) {
+  const std::string prefix = schema::Object(bucket->id(), "");
+  OCTO_ASSIGN_OR_RETURN(
+      const auto first,
+      term.store().Scan(prefix, schema::PrefixEnd(prefix), 1));
+  if (first.empty()) return absl::OkStatus();
+  const std::string& name = bucket->bucket().name();
+  return WithReason(absl::FailedPreconditionError(absl::StrCat(
+                        "bucket ", name, " is not empty; `octo rm -r ", name,
+                        "/` empties it")),
+                    reason::kBucketNotEmpty);
+}
+
+// No transaction can expect a range to be empty. So the bucket is marked, then
+// seen to be empty, then erased if no put has cleared the mark.
+absl::StatusOr<bool> EraseIfEmpty(Term& term, StoredBucket bucket) {
+  OCTO_RETURN_IF_ERROR(CheckEmpty(term, bucket));
+  if (bucket->deletion_id() == 0) {
+    OCTO_ASSIGN_OR_RETURN(const uint64_t deletion_id, term.ids().Next());
+    Change mark;
+    mark.Expect(bucket);
+    bucket.record.set_deletion_id(deletion_id);
+    bucket.value = EncodeRecord(bucket.record);
+    mark.Put(bucket.key, bucket.record);
+    OCTO_ASSIGN_OR_RETURN(const bool marked, term.store().Commit(mark));
+    if (!marked) return false;
+    OCTO_RETURN_IF_ERROR(CheckEmpty(term, bucket));
+  }
+  Change erase;
+  erase.Expect(bucket);
+  erase.Erase(bucket.key);
+  erase.Erase(schema::RecodeJob(bucket->id()));
+  return term.store().Commit(erase);
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> PrepareCode(Term& term, const std::string& spec) {
+  const auto view = term.membership().SettledView();
+  OCTO_ASSIGN_OR_RETURN(
+      const codec::CodeSpec code,
+      spec.empty() ? DefaultCode(*view) : codec::CodeSpec::Parse(spec));
+  int nodes = 0;
+  for (const NodeView& node : view->nodes()) {
+    nodes += node.state == AdminState::kActive;
+  }
+  if (code.n() > nodes) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        code.ToString(), " needs ", code.n(), " nodes, and the cluster has ",
+        nodes, "; add nodes or choose a narrower code"));
+  }
+  OCTO_RETURN_IF_ERROR(term.codes().Register(code));
+  return code.ToString();
+}
+
+void BucketService::Serve(Coordinator& coordinator) {
+  coordinator.Handle(&BucketService::CreateBucket);
+  coordinator.Handle(&BucketService::GetBucket);
+  coordinator.Handle(&BucketService::ListBuckets);
+  coordinator.Handle(&BucketService::DeleteBucket);
+  coordinator.Handle(&BucketService::GetCode);
+}
+
+absl::Status BucketService::CreateBucket(ServerCall& call,
+                                         const v1::CreateBucketRequest& request,
+                                         v1::CreateBucketResponse* response) {
+  OCTO_RETURN_IF_ERROR(ValidateBucketName(request.name()));
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kAdmin, request.name()));
+  return RetryOnConflict([&]() -> absl::StatusOr<bool> {
+    OCTO_ASSIGN_OR_RETURN(const StoredBucket existing,
+                          ReadRecord<v1::BucketRecord>(
+                              term_.store(), schema::Bucket(request.name())));
+    if (existing.exists()) {
+      if (request.request_id() == 0 ||
+          request.request_id() != existing->request_id()) {
+        return absl::AlreadyExistsError(
+            absl::StrCat("bucket ", request.name(), " already exists"));
+      }
+      *response->mutable_bucket() = existing->bucket();
+      return true;
+    }
+    OCTO_RETURN_IF_ERROR(CheckRoomForBucket(term_));
+    OCTO_ASSIGN_OR_RETURN(const std::string code,
+                          PrepareCode(term_, request.code()));
+    OCTO_ASSIGN_OR_RETURN(const uint64_t id, term_.ids().Next());
+    v1::Bucket& bucket = *response->mutable_bucket();
+    bucket.set_name(request.name());
+    bucket.set_code(code);
+    // DeleteBucket relies on no two buckets having the same time.
+    bucket.set_created_micros(static_cast<int64_t>(id));
+    v1::BucketRecord record;
+    *record.mutable_bucket() = bucket;
+    record.set_id(id);
+    record.set_request_id(request.request_id());
+    Change change;
+    change.Expect(existing);
+    change.Put(existing.key, record);
+    return term_.store().Commit(change);
+  });
+}
+
+absl::Status BucketService::GetBucket(ServerCall& call,
+                                      const v1::GetBucketRequest& request,
+                                      v1::GetBucketResponse* response) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kRead, request.name()));
+  OCTO_ASSIGN_OR_RETURN(const auto bucket, ReadBucket(term_, request.name()));
+  *response->mutable_bucket() = bucket->bucket();
+  return absl::OkStatus();
+}
+
+absl::Status BucketService::ListBuckets(ServerCall& call,
+                                        const v1::ListBucketsRequest&,
+                                        v1::ListBucketsResponse* response) {
+  return ForEachRecord<v1::BucketRecord>(
+      term_.store(), schema::kBuckets, [&](const v1::BucketRecord& record) {
+        if (call.caller.Has(Right::kRead, record.bucket().name())) {
+          *response->add_buckets() = record.bucket();
+        }
+        return absl::OkStatus();
+      });
+}
+
+absl::Status BucketService::DeleteBucket(ServerCall& call,
+                                         const v1::DeleteBucketRequest& request,
+                                         v1::DeleteBucketResponse*) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kAdmin, request.name()));
+  if (request.created_micros() == 0) {
+    return absl::InvalidArgumentError(
+        "the request lacks the bucket's creation time, which GetBucket gives");
+  }
+  return RetryOnConflict([&]() -> absl::StatusOr<bool> {
+    auto bucket = ReadBucket(term_, request.name());
+    if (absl::IsNotFound(bucket.status())) return true;
+    OCTO_RETURN_IF_ERROR(bucket.status());
+    if ((*bucket)->bucket().created_micros() != request.created_micros()) {
+      return true;
+    }
+    return EraseIfEmpty(term_, *std::move(bucket));
+  });
+}
+
+absl::Status BucketService::GetCode(ServerCall&,
+                                    const v1::GetCodeRequest& request,
+                                    v1::GetCodeResponse* response) {
+  OCTO_ASSIGN_OR_RETURN(*response->mutable_code(),
+                        term_.codes().GetSerialized(request.code_id()));
+  return absl::OkStatus();
+}
+
+}  // namespace octo::coordinator

@@ -1,0 +1,115 @@
+#include "coordinator/catalog/object_service.h"
+
+#include "absl/strings/str_cat.h"
+#include "common/limits.h"
+#include "coordinator/catalog/listing.h"
+#include "coordinator/catalog/objects.h"
+#include "coordinator/catalog/stripe_pages.h"
+
+namespace octo::coordinator {
+
+void ObjectService::Serve(Coordinator& coordinator) {
+  coordinator.Handle(&ObjectService::GetObject);
+  coordinator.Handle(&ObjectService::ListStripes);
+  coordinator.Handle(&ObjectService::ListObjects);
+  coordinator.Handle(&ObjectService::DeleteObject);
+  coordinator.Handle(&ObjectService::ReportDamage);
+}
+
+absl::Status ObjectService::GetObject(ServerCall& call,
+                                      const v1::GetObjectRequest& request,
+                                      v1::GetObjectResponse* response) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kRead, request.bucket()));
+  response->set_keep_alive_millis(
+      absl::ToInt64Milliseconds(term_.settings().keep_alive_interval()));
+  return RetryOnConflict([&]() -> absl::StatusOr<bool> {
+    OCTO_ASSIGN_OR_RETURN(const Slot slot,
+                          ReadSlot(term_, request.bucket(), request.key()));
+    if (!slot.object.exists())
+      return NoSuchKey(request.bucket(), request.key());
+    *response->mutable_object() = slot.object->object();
+    response->mutable_object()->set_key(request.key());
+    if (request.length() == 0) return true;
+
+    response->clear_stripes();
+    const auto upload =
+        ReadReadableUpload(term_, call.caller, slot.upload_id());
+    const absl::Status status =
+        upload.ok()
+            ? ReadStripePage(term_, *upload, request.offset(), request.length(),
+                             response->mutable_stripes())
+            : upload.status();
+    // Replaced and collected since the slot was read.
+    if (absl::IsNotFound(status)) return false;
+    OCTO_RETURN_IF_ERROR(status);
+    return true;
+  });
+}
+
+absl::Status ObjectService::ListStripes(ServerCall& call,
+                                        const v1::ListStripesRequest& request,
+                                        v1::ListStripesResponse* response) {
+  OCTO_ASSIGN_OR_RETURN(
+      const StoredUpload upload,
+      ReadReadableUpload(term_, call.caller, request.upload_id()));
+  return ReadStripePage(term_, upload, request.offset(), request.length(),
+                        response->mutable_stripes());
+}
+
+absl::Status ObjectService::ListObjects(ServerCall& call,
+                                        const v1::ListObjectsRequest& request,
+                                        v1::ListObjectsResponse* response) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kRead, request.bucket()));
+  if (std::max({request.prefix().size(), request.delimiter().size(),
+                request.start_after().size()}) > kMaxKeyBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a listing's prefix, delimiter and start have at most ",
+                     kMaxKeyBytes, " bytes each"));
+  }
+  OCTO_ASSIGN_OR_RETURN(const auto bucket, ReadBucket(term_, request.bucket()));
+  return ListPage(term_, bucket->id(), request, response);
+}
+
+absl::Status ObjectService::DeleteObject(ServerCall& call,
+                                         const v1::DeleteObjectRequest& request,
+                                         v1::DeleteObjectResponse*) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kWrite, request.bucket()));
+  if (request.version_id() == 0) {
+    return absl::InvalidArgumentError(
+        "the request lacks the version to delete, which GetObject gives");
+  }
+  return RetryOnConflict([&]() -> absl::StatusOr<bool> {
+    OCTO_ASSIGN_OR_RETURN(const Slot slot,
+                          ReadSlot(term_, request.bucket(), request.key()));
+    if (slot.object->object().version_id() != request.version_id()) return true;
+    return RemoveObject(term_, slot);
+  });
+}
+
+absl::Status ObjectService::ReportDamage(ServerCall& call,
+                                         const v1::ReportDamageRequest& request,
+                                         v1::ReportDamageResponse*) {
+  OCTO_ASSIGN_OR_RETURN(const StoredUpload upload,
+                        ReadUpload(term_, request.stripe_key().upload_id()));
+  if (!upload.exists()) return absl::OkStatus();
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kRead, upload->bucket()));
+  OCTO_ASSIGN_OR_RETURN(const auto stripe,
+                        term_.stripes().Get(request.stripe_key()));
+  if (!stripe) return absl::OkStatus();
+
+  codec::ChunkSet named = 0;
+  for (uint32_t index : request.indexes()) {
+    if (index >= static_cast<uint32_t>(stripe->chunks_size())) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("the stripe has no chunk ", index));
+    }
+    named |= codec::ChunkBit(static_cast<int>(index));
+  }
+  v1::ReportDamageRequest hint;
+  *hint.mutable_stripe_key() = stripe->key();
+  for (int index : codec::ListChunks(named)) hint.add_indexes(index);
+  term_.damage_hints().Add(hint);
+  return absl::OkStatus();
+}
+
+}  // namespace octo::coordinator

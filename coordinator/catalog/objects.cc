@@ -1,0 +1,155 @@
+#include "coordinator/catalog/objects.h"
+
+#include "absl/strings/str_cat.h"
+#include "common/limits.h"
+#include "common/text.h"
+#include "coordinator/schema.h"
+
+namespace octo::coordinator {
+namespace {
+
+absl::Status PreconditionFailed(const Slot& slot, absl::string_view problem) {
+  return WithReason(
+      absl::FailedPreconditionError(absl::StrCat(
+          slot.bucket->bucket().name(), "/", Printable(slot.key), problem)),
+      reason::kPreconditionFailed);
+}
+
+// Commits `change` and retires the upload that the slot points at.
+absl::StatusOr<bool> Displace(Term& term, const Slot& slot,
+                              const v1::Stripe* new_stripe, Change change) {
+  change.Expect(slot.object);
+  if (slot.object.exists()) {
+    OCTO_ASSIGN_OR_RETURN(const auto old, ReadUpload(term, slot.upload_id()));
+    RetireUpload(term, old, change);
+  }
+  OCTO_ASSIGN_OR_RETURN(
+      const bool committed,
+      new_stripe ? term.stripes().Insert(*new_stripe, std::move(change))
+                 : term.store().Commit(change));
+  if (committed && slot.object.exists()) {
+    term.stripes().AnnounceRetired(slot.upload_id(), 0);
+  }
+  return committed;
+}
+
+}  // namespace
+
+absl::Status NoSuchBucket(absl::string_view name) {
+  return WithReason(
+      absl::NotFoundError(absl::StrCat("there is no bucket ", Printable(name),
+                                       "; see `octo bucket list`")),
+      reason::kNoSuchBucket);
+}
+
+absl::Status NoSuchKey(absl::string_view bucket, absl::string_view key) {
+  return WithReason(absl::NotFoundError(absl::StrCat(
+                        "there is no object ", bucket, "/", Printable(key))),
+                    reason::kNoSuchKey);
+}
+
+absl::StatusOr<StoredBucket> ReadBucket(Term& term, const std::string& name) {
+  OCTO_RETURN_IF_ERROR(ValidateBucketName(name));
+  OCTO_ASSIGN_OR_RETURN(
+      StoredBucket bucket,
+      ReadRecord<v1::BucketRecord>(term.store(), schema::Bucket(name)));
+  if (!bucket.exists()) return NoSuchBucket(name);
+  return bucket;
+}
+
+absl::StatusOr<Slot> ReadSlot(Term& term, const std::string& bucket,
+                              const std::string& key) {
+  OCTO_RETURN_IF_ERROR(ValidateKey(key));
+  Slot slot;
+  slot.key = key;
+  OCTO_ASSIGN_OR_RETURN(slot.bucket, ReadBucket(term, bucket));
+  OCTO_ASSIGN_OR_RETURN(
+      slot.object, ReadRecord<v1::ObjectRecord>(
+                       term.store(), schema::Object(slot.bucket->id(), key)));
+  return slot;
+}
+
+absl::Status ValidateAttributes(const v1::Attributes& attributes) {
+  if (attributes.ByteSizeLong() <= kMaxAttributeBytes) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("the object's attributes take ", attributes.ByteSizeLong(),
+                   " bytes, and the limit is ", kMaxAttributeBytes));
+}
+
+v1::Attributes WithEtag(v1::Attributes attributes, uint64_t id) {
+  // S3 clients take an etag with a hyphen for something other than an MD5.
+  if (attributes.etag().empty()) attributes.set_etag(FormatId(id) + "-1");
+  return attributes;
+}
+
+absl::Status CheckPrecondition(const Slot& slot,
+                               const v1::Precondition& precondition) {
+  if (precondition.must_be_absent() && slot.object.exists()) {
+    return PreconditionFailed(slot, " already exists");
+  }
+  if (precondition.etag().empty()) return absl::OkStatus();
+  if (!slot.object.exists()) {
+    return NoSuchKey(slot.bucket->bucket().name(), slot.key);
+  }
+  if (precondition.etag() != "*" &&
+      precondition.etag() != slot.object->object().attributes().etag()) {
+    return PreconditionFailed(slot, " has another etag");
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> PublishObject(Term& term, const Slot& slot,
+                                   const StoredUpload& upload,
+                                   v1::UploadRecord open,
+                                   const v1::Object& object,
+                                   const v1::Stripe* new_stripe,
+                                   Change change) {
+  if (slot.bucket->id() != open.bucket_id()) {
+    return WithReason(absl::NotFoundError(absl::StrCat(
+                          "bucket ", open.bucket(),
+                          " was deleted during the put; put the object again")),
+                      reason::kNoSuchBucket);
+  }
+  change.Expect(slot.bucket);
+  if (slot.bucket->deletion_id() != 0) {
+    v1::BucketRecord reprieved = slot.bucket.record;
+    reprieved.clear_deletion_id();
+    change.Put(slot.bucket.key, reprieved);
+  }
+
+  v1::ObjectRecord record;
+  *record.mutable_object() = object;
+  record.mutable_object()->clear_key();
+  record.set_code(open.code());
+  change.Put(slot.object.key, record);
+
+  v1::UploadRecord live = std::move(open);
+  live.set_state(v1::UploadRecord::STATE_LIVE);
+  live.set_queued_micros(live.multipart() ? absl::ToUnixMicros(term.now()) : 0);
+  live.set_modified_micros(object.modified_micros());
+  live.set_size(object.size());
+  live.set_version_id(object.version_id());
+  live.clear_attributes();
+  UpdateUpload(upload, live, change);
+  return Displace(term, slot, new_stripe, std::move(change));
+}
+
+absl::StatusOr<bool> RemoveObject(Term& term, const Slot& slot) {
+  Change change;
+  change.Erase(slot.object.key);
+  return Displace(term, slot, nullptr, std::move(change));
+}
+
+v1::Object CommittedObject(const StoredUpload& upload,
+                           const v1::Attributes& attributes) {
+  v1::Object object;
+  object.set_key(upload->key());
+  object.set_size(upload->size());
+  object.set_version_id(upload->version_id());
+  object.set_upload_id(schema::TrailingId(upload.key));
+  object.set_modified_micros(upload->modified_micros());
+  *object.mutable_attributes() = WithEtag(attributes, upload->version_id());
+  return object;
+}
+
+}  // namespace octo::coordinator

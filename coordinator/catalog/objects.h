@@ -1,0 +1,63 @@
+// Finding buckets and objects, and pointing a key at another upload.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "coordinator/catalog/uploads.h"
+#include "coordinator/records.h"
+#include "coordinator/term.h"
+#include "proto/metadata_records.pb.h"
+
+namespace octo::coordinator {
+
+using StoredBucket = Stored<v1::BucketRecord>;
+
+// NotFound with reason NO_SUCH_BUCKET, or NO_SUCH_KEY.
+absl::Status NoSuchBucket(absl::string_view name);
+absl::Status NoSuchKey(absl::string_view bucket, absl::string_view key);
+
+// NoSuchBucket if there is none.
+absl::StatusOr<StoredBucket> ReadBucket(Term& term, const std::string& name);
+
+// A key of an existing bucket, and the object that it holds, if any.
+struct Slot {
+  StoredBucket bucket;
+  std::string key;
+  Stored<v1::ObjectRecord> object;
+
+  uint64_t upload_id() const { return object->object().upload_id(); }
+};
+
+absl::StatusOr<Slot> ReadSlot(Term& term, const std::string& bucket,
+                              const std::string& key);
+
+absl::Status ValidateAttributes(const v1::Attributes& attributes);
+
+// The writer's attributes, with an etag made from `id` if they have none.
+v1::Attributes WithEtag(v1::Attributes attributes, uint64_t id);
+
+// FailedPrecondition with reason PRECONDITION_FAILED, or NoSuchKey if an etag
+// is required and there is no object.
+absl::Status CheckPrecondition(const Slot& slot,
+                               const v1::Precondition& precondition);
+
+// Points the slot at `object` and retires what it held, together with `change`
+// and, if it is not null, the new stripe. `upload` is the object's upload as it
+// was read, and `open` is its content even if it has no record yet. False if
+// the slot or the upload has changed.
+absl::StatusOr<bool> PublishObject(Term& term, const Slot& slot,
+                                   const StoredUpload& upload,
+                                   v1::UploadRecord open,
+                                   const v1::Object& object,
+                                   const v1::Stripe* new_stripe, Change change);
+
+// Empties the slot and retires what it held. False if it has changed.
+absl::StatusOr<bool> RemoveObject(Term& term, const Slot& slot);
+
+// What the commit of an upload answered, given the same attributes again.
+v1::Object CommittedObject(const StoredUpload& upload,
+                           const v1::Attributes& attributes);
+
+}  // namespace octo::coordinator

@@ -1,0 +1,57 @@
+// What one ticket may do to the metadata.
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "coordinator/catalog/uploads.h"
+#include "coordinator/term.h"
+#include "proto/catalog.pb.h"
+#include "proto/multipart.pb.h"
+
+namespace octo::coordinator {
+
+// FailedPrecondition with reason PRECONDITION_FAILED.
+absl::Status RecodeOvertaken();
+
+// Lives for one request, whose ticket has been verified. Every step may be
+// repeated, and none has any effect once the put has committed or aborted.
+class PutAttempt {
+ public:
+  PutAttempt(Term& term, const v1::PutTicket& ticket)
+      : term_(term), ticket_(ticket) {}
+
+  // The stripe has passed AcceptStripe.
+  absl::Status Stage(const v1::Stripe& stripe);
+  absl::StatusOr<v1::Object> Commit(const v1::CommitPutRequest& request);
+  absl::Status Abort();
+  // Gives a slow put a record before the floor reaches it.
+  absl::Status KeepAlive();
+
+ private:
+  bool is_part() const { return ticket_.part_number() != 0; }
+
+  absl::Status Read();
+  // These describe what Read found.
+  bool Committed() const;
+  absl::Status CheckOpen() const;
+  v1::UploadRecord OpenRecord() const;
+  // A change that commits only if the put is still open.
+  Change WhileOpen() const;
+
+  // The stripe that the commit itself must insert, if any.
+  absl::StatusOr<std::optional<v1::Stripe>> CheckStripes(
+      const v1::CommitPutRequest& request);
+  absl::StatusOr<bool> TryCommitObject(const v1::CommitPutRequest& request,
+                                       v1::Object& object);
+  absl::StatusOr<bool> TryCommitPart(const v1::CommitPutRequest& request,
+                                     v1::Object& object);
+
+  Term& term_;
+  const v1::PutTicket& ticket_;
+  StoredUpload upload_;
+  // Of a part: how this attempt ended, if it has.
+  Stored<v1::Part> segment_;
+  // Null if the floor has passed the upload, so that it cannot get a record.
+  Floor::Hold hold_;
+};
+
+}  // namespace octo::coordinator

@@ -1,0 +1,182 @@
+#include "coordinator/catalog/put_service.h"
+
+#include "absl/strings/str_cat.h"
+#include "common/crash_point.h"
+#include "common/limits.h"
+#include "coordinator/catalog/allocation.h"
+#include "coordinator/catalog/objects.h"
+#include "coordinator/catalog/put_attempt.h"
+#include "coordinator/catalog/stripe_pages.h"
+#include "coordinator/catalog/tickets.h"
+
+namespace octo::coordinator {
+namespace {
+
+// These fill in what the ticket's kind of put determines, given its segment id.
+
+absl::Status DescribePart(Term& term, const v1::BeginPutRequest& request,
+                          v1::PutTicket& ticket) {
+  if (request.part_number() < 1 || request.part_number() > kMaxParts ||
+      request.recoded_upload_id() != 0) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "a part has a number from 1 to ", kMaxParts, ", and is not a recode"));
+  }
+  OCTO_ASSIGN_OR_RETURN(const StoredUpload upload,
+                        ReadMultipart(term, request.bucket(), request.key(),
+                                      request.multipart_id()));
+  if (!IsOpen(upload)) return NoSuchMultipart(request.multipart_id());
+  ticket.set_bucket_id(upload->bucket_id());
+  ticket.set_bucket_code(upload->code());
+  ticket.set_upload_id(request.multipart_id());
+  ticket.set_version_id(request.multipart_id());
+  ticket.set_part_number(request.part_number());
+  return absl::OkStatus();
+}
+
+absl::Status DescribeRecode(Term& term, const Caller& caller,
+                            const v1::BeginPutRequest& request,
+                            v1::PutTicket& ticket) {
+  // It could put other bytes under the object's version and etag.
+  if (caller.role != Role::kNode) {
+    OCTO_RETURN_IF_ERROR(caller.Require(Right::kAdmin, request.bucket()));
+  }
+  OCTO_ASSIGN_OR_RETURN(const Slot slot,
+                        ReadSlot(term, request.bucket(), request.key()));
+  if (slot.upload_id() != request.recoded_upload_id()) return RecodeOvertaken();
+  ticket.set_bucket_id(slot.bucket->id());
+  ticket.set_bucket_code(slot.bucket->bucket().code());
+  ticket.set_upload_id(ticket.segment_id());
+  ticket.set_version_id(slot.object->object().version_id());
+  ticket.set_recoded_upload_id(request.recoded_upload_id());
+  return absl::OkStatus();
+}
+
+absl::Status DescribeObject(Term& term, const v1::BeginPutRequest& request,
+                            v1::PutTicket& ticket) {
+  OCTO_ASSIGN_OR_RETURN(const auto bucket, ReadBucket(term, request.bucket()));
+  ticket.set_bucket_id(bucket->id());
+  ticket.set_bucket_code(bucket->bucket().code());
+  ticket.set_upload_id(ticket.segment_id());
+  ticket.set_version_id(ticket.segment_id());
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+void PutService::Serve(Coordinator& coordinator) {
+  coordinator.Handle(&PutService::BeginPut);
+  coordinator.Handle(&PutService::Allocate);
+  coordinator.Handle(&PutService::Relocate);
+  coordinator.Handle(&PutService::Stage);
+  coordinator.Handle(&PutService::CommitPut);
+  coordinator.Handle(&PutService::AbortPut);
+  coordinator.Handle(&PutService::KeepAlive);
+}
+
+absl::Status PutService::BeginPut(ServerCall& call,
+                                  const v1::BeginPutRequest& request,
+                                  v1::BeginPutResponse* response) {
+  OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kWrite, request.bucket()));
+  OCTO_RETURN_IF_ERROR(ValidateKey(request.key()));
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, term_.ids().Next());
+  v1::PutTicket& ticket = *response->mutable_ticket();
+  ticket.set_bucket(request.bucket());
+  ticket.set_key(request.key());
+  ticket.set_segment_id(id);
+  if (request.multipart_id() != 0 || request.part_number() != 0) {
+    OCTO_RETURN_IF_ERROR(DescribePart(term_, request, ticket));
+  } else if (request.recoded_upload_id() != 0) {
+    OCTO_RETURN_IF_ERROR(DescribeRecode(term_, call.caller, request, ticket));
+  } else {
+    OCTO_RETURN_IF_ERROR(DescribeObject(term_, request, ticket));
+  }
+  SignTicket(term_, ticket);
+
+  OCTO_ASSIGN_OR_RETURN(const uint64_t full, FullStripeLength(term_, ticket));
+  response->set_stripe_bytes(full);
+  response->set_keep_alive_millis(
+      absl::ToInt64Milliseconds(term_.settings().keep_alive_interval()));
+  if (request.size() > 0) {
+    OCTO_ASSIGN_OR_RETURN(
+        *response->mutable_first_stripe(),
+        AllocateStripe(
+            term_, ticket, 0, std::min(request.size(), full),
+            {request.avoid_nodes().begin(), request.avoid_nodes().end()}));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status PutService::Allocate(ServerCall& call,
+                                  const v1::AllocateStripeRequest& request,
+                                  v1::AllocateStripeResponse* response) {
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  CrashPoint("put-before-allocate");
+  OCTO_ASSIGN_OR_RETURN(
+      *response->mutable_stripe(),
+      AllocateStripe(
+          term_, request.ticket(), request.offset(), request.length(),
+          {request.avoid_nodes().begin(), request.avoid_nodes().end()}));
+  return absl::OkStatus();
+}
+
+absl::Status PutService::Relocate(ServerCall& call,
+                                  const v1::RelocateChunksRequest& request,
+                                  v1::RelocateChunksResponse* response) {
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  OCTO_ASSIGN_OR_RETURN(*response->mutable_stripe(),
+                        RelocateChunks(term_, request));
+  return absl::OkStatus();
+}
+
+absl::Status PutService::Stage(ServerCall& call,
+                               const v1::StageStripeRequest& request,
+                               v1::StageStripeResponse*) {
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  OCTO_ASSIGN_OR_RETURN(
+      const v1::Stripe stripe,
+      AcceptStripe(term_, request.ticket(), request.stripe()));
+  OCTO_RETURN_IF_ERROR(leases_.Renew(request.ticket().upload_id()));
+  CrashPoint("put-before-stage");
+  OCTO_RETURN_IF_ERROR(PutAttempt(term_, request.ticket()).Stage(stripe));
+  CrashPoint("put-after-stage");
+  return absl::OkStatus();
+}
+
+absl::Status PutService::CommitPut(ServerCall& call,
+                                   const v1::CommitPutRequest& request,
+                                   v1::CommitPutResponse* response) {
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  OCTO_RETURN_IF_ERROR(ValidateAttributes(request.attributes()));
+  const bool recode = request.ticket().recoded_upload_id() != 0;
+  CrashPoint(recode ? "recode-before-swap" : "put-before-commit");
+  OCTO_ASSIGN_OR_RETURN(*response->mutable_object(),
+                        PutAttempt(term_, request.ticket()).Commit(request));
+  CrashPoint(recode ? "recode-after-swap" : "put-after-commit");
+  return absl::OkStatus();
+}
+
+absl::Status PutService::AbortPut(ServerCall& call,
+                                  const v1::AbortPutRequest& request,
+                                  v1::AbortPutResponse*) {
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  return PutAttempt(term_, request.ticket()).Abort();
+}
+
+absl::Status PutService::KeepAlive(ServerCall& call,
+                                   const v1::KeepAliveRequest& request,
+                                   v1::KeepAliveResponse*) {
+  if (!request.has_ticket()) {
+    return KeepReadAlive(call.caller, request.read_upload_id());
+  }
+  OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
+  OCTO_RETURN_IF_ERROR(leases_.Renew(request.ticket().upload_id()));
+  return PutAttempt(term_, request.ticket()).KeepAlive();
+}
+
+absl::Status PutService::KeepReadAlive(const Caller& caller,
+                                       uint64_t upload_id) {
+  OCTO_RETURN_IF_ERROR(ReadReadableUpload(term_, caller, upload_id).status());
+  return leases_.Renew(upload_id);
+}
+
+}  // namespace octo::coordinator

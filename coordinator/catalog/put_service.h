@@ -1,0 +1,39 @@
+// The calls of proto/catalog.proto that make up a put, of an object or a part.
+#pragma once
+
+#include "coordinator/catalog/leases.h"
+#include "coordinator/coordinator.h"
+#include "proto/catalog.pb.h"
+
+namespace octo::coordinator {
+
+class PutService {
+ public:
+  explicit PutService(Term& term) : term_(term), leases_(term.Get<Leases>()) {}
+  static void Serve(Coordinator& coordinator);
+
+  absl::Status BeginPut(ServerCall& call, const v1::BeginPutRequest& request,
+                        v1::BeginPutResponse* response);
+  absl::Status Allocate(ServerCall& call,
+                        const v1::AllocateStripeRequest& request,
+                        v1::AllocateStripeResponse* response);
+  absl::Status Relocate(ServerCall& call,
+                        const v1::RelocateChunksRequest& request,
+                        v1::RelocateChunksResponse* response);
+  absl::Status Stage(ServerCall& call, const v1::StageStripeRequest& request,
+                     v1::StageStripeResponse* response);
+  absl::Status CommitPut(ServerCall& call, const v1::CommitPutRequest& request,
+                         v1::CommitPutResponse* response);
+  absl::Status AbortPut(ServerCall& call, const v1::AbortPutRequest& request,
+                        v1::AbortPutResponse* response);
+  absl::Status KeepAlive(ServerCall& call, const v1::KeepAliveRequest& request,
+                         v1::KeepAliveResponse* response);
+
+ private:
+  absl::Status KeepReadAlive(const Caller& caller, uint64_t upload_id);
+
+  Term& term_;
+  Leases& leases_;
+};
+
+}  // namespace octo::coordinator

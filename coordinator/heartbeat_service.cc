@@ -1,0 +1,71 @@
+#include "coordinator/heartbeat_service.h"
+
+#include "absl/strings/str_cat.h"
+#include "common/address.h"
+#include "common/text.h"
+
+namespace octo::coordinator {
+namespace {
+
+constexpr size_t kMaxLabelBytes = 300;
+constexpr size_t kMaxFaultBytes = 16 << 10;
+constexpr int kMaxDamaged = 1000;
+
+absl::Status Validate(const v1::HeartbeatRequest& request) {
+  if (request.node_id() == 0) {
+    return absl::InvalidArgumentError("the heartbeat names no node");
+  }
+  if (std::max({request.address().size(), request.host().size(),
+                request.rack().size()}) > kMaxLabelBytes) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("a node's address, host and rack have at most ",
+                     kMaxLabelBytes, " bytes each"));
+  }
+  if (request.storage_fault().size() > kMaxFaultBytes ||
+      request.damaged_size() > kMaxDamaged) {
+    return absl::InvalidArgumentError(
+        "the heartbeat's report of damage is too long");
+  }
+  return Address::Parse(request.address()).status();
+}
+
+}  // namespace
+
+void HeartbeatService::Serve(Coordinator& coordinator) {
+  coordinator.Handle(&HeartbeatService::Heartbeat);
+}
+
+absl::Status HeartbeatService::Heartbeat(ServerCall&,
+                                         const v1::HeartbeatRequest& request,
+                                         v1::HeartbeatResponse* response) {
+  OCTO_RETURN_IF_ERROR(Validate(request));
+  const v1::ClusterRecord& cluster = term_.cluster();
+  if (request.cluster_id() != 0 && request.cluster_id() != cluster.id()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "node ", FormatId(request.node_id()), " belongs to cluster ",
+        FormatId(request.cluster_id()),
+        ", but this coordinator's metadata is "
+        "of cluster ",
+        FormatId(cluster.id()),
+        "; check the node's endpoint and the coordinator's --metadata, or "
+        "restore the metadata"));
+  }
+  // Before the node counts as up, and before a new stamp erases the evidence.
+  OCTO_RETURN_IF_ERROR(
+      term_.history().CheckStamp(request.node_id(), request.stamp()));
+  OCTO_RETURN_IF_ERROR(term_.membership().Observe(request));
+  response->set_cluster_id(cluster.id());
+  *response->mutable_stamp() = term_.history().Stamp();
+  response->set_grant_secret(cluster.grant_secret());
+  response->set_interval_millis(absl::ToInt64Milliseconds(kHeartbeatInterval));
+  return absl::OkStatus();
+}
+
+MembershipTicker::MembershipTicker(Term& term)
+    : thread_([&membership = term.membership()](const Periodic&) {
+        membership.Tick();
+        membership.View();
+        return kHeartbeatInterval;
+      }) {}
+
+}  // namespace octo::coordinator

@@ -1,0 +1,32 @@
+// The call of proto/membership.proto.
+#pragma once
+
+#include "common/periodic.h"
+#include "coordinator/coordinator.h"
+#include "proto/membership.pb.h"
+
+namespace octo::coordinator {
+
+class HeartbeatService {
+ public:
+  explicit HeartbeatService(Term& term) : term_(term) {}
+  static void Serve(Coordinator& coordinator);
+
+  absl::Status Heartbeat(ServerCall& call, const v1::HeartbeatRequest& request,
+                         v1::HeartbeatResponse* response);
+
+ private:
+  Term& term_;
+};
+
+// Lets Membership tell this process's stalls from the nodes' silence, and makes
+// it notice silence even if nobody asks.
+class MembershipTicker {
+ public:
+  explicit MembershipTicker(Term& term);
+
+ private:
+  Periodic thread_;
+};
+
+}  // namespace octo::coordinator

@@ -1,0 +1,104 @@
+// octo-coordinator: metadata, membership, placement and maintenance.
+#include <string>
+
+#include "absl/time/clock.h"
+#include "common/command_line.h"
+#include "common/daemon.h"
+#include "common/log.h"
+#include "common/rpc_client.h"
+#include "common/rpc_server.h"
+#include "common/status.h"
+#include "coordinator/catalog/bucket_service.h"
+#include "coordinator/catalog/leases.h"
+#include "coordinator/catalog/multipart_service.h"
+#include "coordinator/catalog/object_service.h"
+#include "coordinator/catalog/put_service.h"
+#include "coordinator/coordinator.h"
+#include "coordinator/heartbeat_service.h"
+#include "coordinator/metadata/store.h"
+
+namespace octo::coordinator {
+namespace {
+
+struct Options {
+  DaemonOptions daemon;
+  std::string metadata;
+  Settings settings;
+};
+
+// Each may use those above it.
+void AddComponents(Coordinator& coordinator) {
+  coordinator.Add<HeartbeatService>();
+  coordinator.Add<MembershipTicker>();
+  coordinator.Add<Leases>();
+  coordinator.Add<BucketService>();
+  coordinator.Add<PutService>();
+  coordinator.Add<ObjectService>();
+  coordinator.Add<MultipartService>();
+}
+
+absl::Status RunDaemon(const Options& options) {
+  OCTO_ASSIGN_OR_RETURN(const auto daemon,
+                        Daemon::Prepare(options.daemon, Role::kCoordinator));
+  OCTO_ASSIGN_OR_RETURN(const auto backend, OpenMetadata(options.metadata));
+  ChannelPool node_channels(Role::kNode, daemon->credentials());
+  Environment environment;
+  environment.settings = options.settings;
+  environment.clock = absl::Now;
+  environment.node_channels = &node_channels;
+  Coordinator coordinator(std::move(environment));
+
+  RpcServerOptions server_options;
+  server_options.listen = options.daemon.listen;
+  server_options.credentials = daemon->credentials();
+  RpcServer server(std::move(server_options));
+  coordinator.ServeOn(server);
+  AddComponents(coordinator);
+  OCTO_ASSIGN_OR_RETURN(const int port, server.Start());
+
+  const std::string address = daemon->AdvertisedAddress(port);
+  LogInfo("listening at %s", address);
+  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady({{"address", address}}));
+  return coordinator.Run(*backend, [&] { return daemon->StopRequested(); });
+}
+
+void AddOptions(Command command, Options& options) {
+  command
+      .Text("--metadata", &options.metadata,
+            "A folder for the metadata, or etcd://HOST:PORT,...")
+      .ValueName("DIR|URL");
+  command.Duration("--dead-after", &options.settings.dead_after,
+                   "How long a node may be silent before its chunks are "
+                   "rebuilt");
+  command.Duration("--gc-grace", &options.settings.gc_grace,
+                   "How long the chunks of deleted, replaced and abandoned "
+                   "objects are kept");
+  command.Duration("--multipart-expiry", &options.settings.multipart_expiry,
+                   "How long a multipart upload may stay unfinished");
+  options.daemon.listen = "127.0.0.1:7400";
+  options.daemon.AddTo(command);
+  command.Examples(
+      "octo-coordinator --metadata /var/lib/octothorpe/metadata\n"
+      "octo-coordinator --metadata etcd://e1:2379,e2:2379,e3:2379 "
+      "--listen 0.0.0.0:7400 --tls-dir /etc/octothorpe/tls");
+  command.Action([&options] {
+    if (options.metadata.empty()) {
+      return UsageError(
+          "--metadata is required: a folder, or etcd://HOST:PORT");
+    }
+    return RunDaemon(options);
+  });
+}
+
+}  // namespace
+}  // namespace octo::coordinator
+
+int main(int argc, char** argv) {
+  octo::coordinator::Options options;
+  octo::CommandLine command_line(
+      "octo-coordinator",
+      "Keeps an Octothorpe cluster's metadata and directs its nodes");
+  octo::coordinator::AddOptions(command_line.root(), options);
+  command_line.AllowSettings("OCTO_COORDINATOR");
+  return command_line.Run(argc, argv);
+}
