@@ -1,6 +1,7 @@
 # Every library comes from the system; deploy/install-deps.sh installs them.
 
 find_package(PkgConfig REQUIRED)
+find_path(TOML_INCLUDE_DIR toml++/toml.h REQUIRED)
 find_package(Threads REQUIRED)
 find_package(absl CONFIG REQUIRED)
 find_package(CLI11 CONFIG REQUIRED)
@@ -10,6 +11,7 @@ find_package(Protobuf REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
 pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++)
 pkg_check_modules(ISAL REQUIRED IMPORTED_TARGET libisal)
+pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
 find_library(GRPC_REFLECTION_LIBRARY grpc++_reflection REQUIRED)
 find_library(TCMALLOC_LIBRARY tcmalloc_minimal REQUIRED)

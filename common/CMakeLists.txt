@@ -1,9 +1,7 @@
-find_package(prometheus-cpp CONFIG REQUIRED)
-
 octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
              absl::flat_hash_map absl::flat_hash_set absl::random_random
              absl::statusor absl::str_format absl::strings
-             absl::synchronization absl::time prometheus-cpp::core
+             absl::synchronization absl::time PkgConfig::PROMETHEUS
              Threads::Threads)
 target_link_libraries(octo_common PRIVATE
     PkgConfig::GRPC PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog

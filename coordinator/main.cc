@@ -4,6 +4,7 @@
 #include "absl/time/clock.h"
 #include "common/command_line.h"
 #include "common/daemon.h"
+#include "common/http/monitor.h"
 #include "common/log.h"
 #include "common/rpc_client.h"
 #include "common/rpc_server.h"
@@ -13,6 +14,7 @@
 #include "coordinator/catalog/multipart_service.h"
 #include "coordinator/catalog/object_service.h"
 #include "coordinator/catalog/put_service.h"
+#include "coordinator/console/console.h"
 #include "coordinator/coordinator.h"
 #include "coordinator/heartbeat_service.h"
 #include "coordinator/metadata/store.h"
@@ -58,7 +60,14 @@ absl::Status RunDaemon(const Options& options) {
 
   const std::string address = daemon->AdvertisedAddress(port);
   LogInfo("listening at %s", address);
-  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady({{"address", address}}));
+  Console console(*daemon, port);
+  OCTO_ASSIGN_OR_RETURN(
+      const auto monitor,
+      http::Monitor::Start(
+          *daemon, [&] { return coordinator.CurrentTerm().status(); },
+          [&](http::Exchange& exchange) { console.Serve(exchange); }));
+  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady(
+      {{"address", address}, {"http_address", monitor.address()}}));
   return coordinator.Run(*backend, [&] { return daemon->StopRequested(); });
 }
 

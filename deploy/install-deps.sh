@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs whichever Debian 12 packages are missing.
 #
-#   install-deps.sh GROUP...     GROUP is build, test, lint or bench
+#   install-deps.sh GROUP...     GROUP is build, package, test, lint or bench
 set -euo pipefail
 
 declare -A groups=(
@@ -10,9 +10,11 @@ declare -A groups=(
     libgrpc++-dev libisal-dev libprotobuf-dev libpugixml-dev librocksdb-dev
     libspdlog-dev libssl-dev libtomlplusplus-dev nlohmann-json3-dev
     prometheus-cpp-dev protobuf-compiler zlib1g-dev"
-  [test]="curl dpkg-dev etcd-server file git iproute2 libbenchmark-dev
+  [package]="dpkg-dev file"
+  [test]="chromium chromium-driver curl prometheus python3-selenium
+    etcd-server git iproute2 libbenchmark-dev
     libgmock-dev libgtest-dev nftables python3 util-linux"
-  [lint]="clang-format clang-tidy flake8 git mypy shellcheck"
+  [lint]="clang-format clang-tidy flake8 git mypy node-typescript shellcheck"
   [bench]="ceph-common ceph-mgr ceph-mon ceph-osd iproute2 python3"
 )
 
@@ -37,6 +39,15 @@ if ! command -v apt-get >/dev/null || ! command -v "${as_root[0]:-env}" >/dev/nu
   exit 1
 fi
 echo "Installing ${missing[*]}" >&2
+# Debian would start the servers among them, of which only the programs are used.
+if [[ -d /run/systemd/system ]]; then
+  for package in "${missing[@]}"; do
+    case $package in
+      etcd-server | prometheus)
+        "${as_root[@]}" systemctl mask "${package%-server}.service" >&2 ;;
+    esac
+  done
+fi
 "${as_root[@]}" apt-get update -qq >&2
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
   apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null

@@ -7,6 +7,7 @@
 #include "common/command_line.h"
 #include "common/coordinator_channel.h"
 #include "common/daemon.h"
+#include "common/http/monitor.h"
 #include "common/log.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -65,8 +66,17 @@ absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
   OCTO_ASSIGN_OR_RETURN(const auto node, Node::Start(options));
   LogInfo("node %s serves %s at %s", FormatId(node->id()), options.folder,
           node->address());
-  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady(
-      {{"id", FormatId(node->id())}, {"address", node->address()}}));
+  const auto ready = [&] {
+    return node->ready() ? absl::OkStatus()
+                         : absl::UnavailableError(
+                               "out of its cluster, or unable to write");
+  };
+  OCTO_ASSIGN_OR_RETURN(const auto monitor,
+                        http::Monitor::Start(*daemon, ready));
+  OCTO_RETURN_IF_ERROR(
+      daemon->AnnounceReady({{"id", FormatId(node->id())},
+                             {"address", node->address()},
+                             {"http_address", monitor.address()}}));
   for (uint64_t seen = 0; !daemon->StopRequested(kIdleCheck);) {
     if (seen == node->activity()) ReturnFreeMemory();
     seen = node->activity();

@@ -14,7 +14,9 @@ check() {
 }
 
 check '*.cc' '*.h' '*.proto' -- clang-format --dry-run --Werror
-check '*.sh' .ci/run -- shellcheck -x
+check '*.sh' .ci/run 'deploy/debian/*' -- shellcheck -x
 check '*.py' -- /usr/bin/flake8
 check '*.py' ':!*_test.py' -- /usr/bin/mypy --strict --scripts-are-modules
+check 'coordinator/console/*.js' -- /usr/bin/tsc --allowJs --checkJs --strict \
+  --noEmit --target es2022 --skipLibCheck
 check '*.cc' -- tests/tools/tidy.py build

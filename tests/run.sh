@@ -7,7 +7,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 build=build${SANITIZE:+-${SANITIZE//,/-}}
-deploy/install-deps.sh build test
+deploy/install-deps.sh build package test
 cmake -S . -B "$build" -G Ninja -DOCTO_BUILD_TESTS=ON \
   -DOCTO_SANITIZE="${SANITIZE:-}" --log-level=WARNING
 cmake --build "$build" --parallel "$(nproc)"
