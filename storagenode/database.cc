@@ -121,7 +121,10 @@ absl::Status Database::CreateIfAbsent() {
   rocksdb::Env& env = *options_.env;
   if (!env.FileExists(path_).IsNotFound()) return absl::OkStatus();
   const std::string draft = path_ + ".new";
-  rocksdb::DestroyDB(draft, rocksdb::Options(options_, {}));
+  if (env.FileExists(draft).ok()) {
+    rocksdb::DestroyDB(draft, rocksdb::Options(options_, {}));
+  }
+  OCTO_RETURN_IF_ERROR(FromRocks(env.CreateDirIfMissing(draft)));
   OCTO_RETURN_IF_ERROR(
       FromRocks(OpenAt(draft, /*strict=*/true, /*writable=*/true)));
   Close();

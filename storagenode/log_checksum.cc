@@ -11,7 +11,7 @@
 
 namespace rocksdb::crc32c {
 
-[[gnu::weak]] uint32_t Extend(uint32_t crc, const char* data, size_t size) {
+uint32_t Extend(uint32_t crc, const char* data, size_t size) {
   auto* bytes = reinterpret_cast<unsigned char*>(const_cast<char*>(data));
   crc = ~crc;
   while (size > 0) {

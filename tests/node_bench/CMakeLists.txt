@@ -1,0 +1,1 @@
+octo_program(node_bench octo::node)
