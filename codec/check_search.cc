@@ -17,7 +17,7 @@ constexpr int kBaseTrials = 100;
 constexpr int kTrialsPerSubChunk = 30;
 constexpr int64_t kBaseWork = 100'000;
 constexpr int64_t kWorkPerSubChunk = 30'000;
-constexpr int64_t kMaxWork = 4'000'000;
+constexpr int64_t kMaxWork = 2'000'000;
 
 // One check, as far as the choice depends on it.
 struct Equation {

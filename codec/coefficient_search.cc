@@ -31,11 +31,17 @@ std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,
           .FatalLosses(0, spec.m(), hopeless);
   if (failing.size() >= hopeless) return std::nullopt;
 
-  for (int64_t work = 0; !failing.empty();) {
+  int64_t work = 0;
+  int64_t work_at_last_gain = 0;
+  while (!failing.empty()) {
+    // Each remaining pattern will take about as long as this one has so far.
+    const int64_t expected =
+        (work - work_at_last_gain) * static_cast<int64_t>(failing.size());
+    if (work + expected > kWorkBudget) return std::nullopt;
     const std::vector<int> suspects =
         ListChunks(failing[random.Below(static_cast<int>(failing.size()))] &
                    FirstChunks(search.free_chunks));
-    if (suspects.empty() || work > kWorkBudget) return std::nullopt;
+    if (suspects.empty()) return std::nullopt;
     const int chunk = suspects[random.Below(static_cast<int>(suspects.size()))];
     const auto involves = [chunk](ChunkSet lost) {
       return HasChunk(lost, chunk);
@@ -50,6 +56,7 @@ std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,
         checker.FatalLosses(ChunkBit(chunk), spec.m() - 1, before + 1);
     work += checker.work() + kWorkPerTerm * spec.n() * spec.m() * spec.alpha();
     if (after.size() > before) continue;
+    if (after.size() < before) work_at_last_gain = work;
     best = std::move(trial);
     std::erase_if(failing, involves);
     failing.insert(failing.end(), after.begin(), after.end());

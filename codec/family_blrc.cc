@@ -23,10 +23,16 @@ constexpr int64_t kMaxScoredPatterns = 200'000;
 
 // Scores are in millionths of a chunk read, and lower is better.
 constexpr int64_t kOneChunk = 1'000'000;
-// Each percent of the losses of w + 1 chunks that is fatal counts as this.
-constexpr int64_t kFatalPercent = kOneChunk / 2;
+// Single losses are close to their best in any balanced code.
+constexpr int64_t kSingleLossWeight = kOneChunk * 7 / 10;
 // Each fatal loss of w chunks outweighs everything else.
 constexpr int64_t kUnsound = 1000 * kOneChunk;
+
+// What it costs that one percent of the losses of w + 1 chunks is fatal. The
+// larger w is, the rarer such a loss is to begin with.
+int64_t FatalPercentPrice(int w) {
+  return std::max(1, 9 - 2 * w) * kOneChunk / 20;
+}
 
 // A candidate is the m x k matrix of the parities' coefficients.
 std::vector<Check> ToChecks(const Matrix& parities) {
@@ -42,8 +48,8 @@ std::vector<Check> ToChecks(const Matrix& parities) {
   return checks;
 }
 
-// The mean reads for one loss plus those for two, each repaired from as many
-// checks as there are losses.
+// The mean reads for one loss, weighted, plus those for two, each repaired from
+// as many checks as there are losses.
 int64_t RepairScore(const Matrix& parities) {
   const int k = parities.columns();
   const int m = parities.rows();
@@ -84,7 +90,8 @@ int64_t RepairScore(const Matrix& parities) {
     single_sum += singles[a];
     for (int b = a + 1; b < n; ++b) double_sum += doubles[a * n + b];
   }
-  return single_sum * kOneChunk / n + double_sum * kOneChunk / Binomial(n, 2);
+  return single_sum * kSingleLossWeight / n +
+         double_sum * kOneChunk / Binomial(n, 2);
 }
 
 class BlrcSearch {
@@ -173,7 +180,7 @@ class BlrcSearch {
     };
     const int64_t patterns = Binomial(n, w_ + 1);
     if (w_ < m_ && patterns <= kMaxScoredPatterns) {
-      add_fatal(w_ + 1, 100 * kFatalPercent / patterns);
+      add_fatal(w_ + 1, 100 * FatalPercentPrice(w_) / patterns);
     }
     if (score <= bound) add_fatal(w_, kUnsound);
     work_ += checker.work();

@@ -42,27 +42,9 @@ std::vector<Check> RowChecks(const CodeSpec& spec, const HtecLayout& layout,
   return checks;
 }
 
-}  // namespace
-
-absl::StatusOr<Shape> HtecShape(absl::Span<const int> parameters) {
-  const int k = parameters[0];
-  const int m = parameters[1];
-  const int alpha = parameters[2];
-  if (m < 2 || alpha < 2) {
-    return absl::InvalidArgumentError("M and ALPHA must be at least 2");
-  }
-  int most = 1;
-  for (int covered = 0; covered < k && most < alpha; covered += m) most *= m;
-  if (alpha > most) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("an ALPHA of ", most, " already meets the cut-set bound"));
-  }
-  return Shape{k, m, alpha, m};
-}
-
-std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec) {
+std::optional<CodeDefinition> Build(const CodeSpec& spec,
+                                    const HtecLayout& layout) {
   const int m = spec.m();
-  const HtecLayout layout = FindHtecLayout(spec.k(), m, spec.alpha());
   const auto draw = [m](int chunk, Coefficients& extra, Random& random) {
     extra[chunk].resize(m - 1);
     for (uint8_t& value : extra[chunk]) value = random.NonZeroByte();
@@ -89,6 +71,32 @@ std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec) {
   code.repair_groups.resize(spec.n(), all_rows);
   OrderRowsForFewSeeks(spec, code);
   return code;
+}
+
+}  // namespace
+
+absl::StatusOr<Shape> HtecShape(absl::Span<const int> parameters) {
+  const int k = parameters[0];
+  const int m = parameters[1];
+  const int alpha = parameters[2];
+  if (m < 2 || alpha < 2) {
+    return absl::InvalidArgumentError("M and ALPHA must be at least 2");
+  }
+  int most = 1;
+  for (int covered = 0; covered < k && most < alpha; covered += m) most *= m;
+  if (alpha > most) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("an ALPHA of ", most, " already meets the cut-set bound"));
+  }
+  return Shape{k, m, alpha, m};
+}
+
+std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec) {
+  for (const HtecLayout& layout :
+       FindHtecLayouts(spec.k(), spec.m(), spec.alpha())) {
+    if (auto code = Build(spec, layout)) return code;
+  }
+  return std::nullopt;
 }
 
 }  // namespace octo::codec

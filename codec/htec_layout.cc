@@ -13,8 +13,8 @@ namespace {
 
 constexpr int kEmpty = HtecLayout::kEmpty;
 
-// Beyond this, annealing loses to stacked layouts, and its irregular result
-// would decode in large blocks.
+// Beyond this, annealing takes too long to beat the regular layouts, and its
+// irregular result would decode in large blocks.
 constexpr int kMaxAnnealedAlpha = 24;
 constexpr int kAnnealWork = 6'000'000;
 constexpr int kAnnealRuns = 3;
@@ -124,6 +124,27 @@ HtecLayout Stack(HtecLayout layout, const HtecLayout& part, int copies) {
   return layout;
 }
 
+// The first `alpha` rows of `whole`. Where a home row goes, one of the rows
+// that were added to it becomes a home row instead.
+HtecLayout Truncate(const HtecLayout& whole, int alpha) {
+  HtecLayout layout{whole.m, alpha, {}};
+  for (const std::vector<int>& entries : whole.chunks) {
+    std::vector<int>& kept = layout.chunks.emplace_back();
+    for (auto it = entries.begin(); it != entries.end(); it += whole.m) {
+      std::vector<int> rows(it, it + whole.m);
+      std::replace_if(
+          rows.begin(), rows.end(), [alpha](int row) { return row >= alpha; },
+          kEmpty);
+      const auto home = std::find_if(rows.begin(), rows.end(),
+                                     [](int row) { return row != kEmpty; });
+      if (home == rows.end()) continue;
+      std::iter_swap(rows.begin(), home);
+      kept.insert(kept.end(), rows.begin(), rows.end());
+    }
+  }
+  return layout;
+}
+
 HtecLayout RandomLayout(int k, int m, int alpha, Random& random) {
   const int homes = HomeRows(m, alpha);
   HtecLayout layout{m, alpha, {}};
@@ -174,43 +195,66 @@ HtecLayout Anneal(HtecLayout layout, Random& random) {
   return layout;
 }
 
+HtecLayout Repeat(const HtecLayout& part, int copies) {
+  return Stack(part, part, copies - 1);
+}
+
+// Ties go to the earlier candidate: regular layouts need fewer seeks.
+void KeepCheaper(HtecLayout candidate, HtecLayout& best) {
+  if (Cost(candidate) < Cost(best)) best = std::move(candidate);
+}
+
 class LayoutSearch {
  public:
   LayoutSearch(int k, int m) : k_(k), m_(m) {}
 
-  const HtecLayout& Best(int alpha) {
-    if (!best_.contains(alpha)) best_.emplace(alpha, Find(alpha));
-    return best_.at(alpha);
+  // The digit layout as often as it fits; the other rows are Reed-Solomon's.
+  HtecLayout Plain(int alpha) const {
+    const int power = PowerWithin(alpha);
+    return Stack(Repeat(DigitLayout(k_, m_, power), alpha / power),
+                 DigitLayout(k_, m_, 1), alpha % power);
   }
 
- private:
-  // Regular layouts come first and win ties: they need fewer seeks.
-  HtecLayout Find(int alpha) {
-    int power = 1;
-    while (power * m_ <= alpha) power *= m_;
-    HtecLayout best = Repeat(DigitLayout(k_, m_, power), alpha / power);
-    if (alpha % power != 0) best = Stack(best, Best(alpha % power), 1);
-
-    const auto consider = [&best](HtecLayout layout) {
-      if (Cost(layout) < Cost(best)) best = std::move(layout);
-    };
-    const auto is_ideal = [&] {
-      return Cost(best) == k_ * (k_ - 1) * HomeRows(m_, alpha);
-    };
-    for (int divisor = alpha / 2; divisor > 1 && !is_ideal(); --divisor) {
+  // The better of Plain() and copies of a divisor's layout.
+  HtecLayout Repeated(int alpha) {
+    HtecLayout best = Plain(alpha);
+    for (int divisor = alpha / 2; divisor > 1 && !IsIdeal(best); --divisor) {
       if (alpha % divisor != 0) continue;
-      consider(Repeat(Best(divisor), alpha / divisor));
-    }
-    if (alpha == power || alpha > kMaxAnnealedAlpha) return best;
-    Random random(alpha);
-    for (int run = 0; run < kAnnealRuns && !is_ideal(); ++run) {
-      consider(Anneal(RandomLayout(k_, m_, alpha, random), random));
+      KeepCheaper(Repeat(Best(divisor), alpha / divisor), best);
     }
     return best;
   }
 
-  static HtecLayout Repeat(const HtecLayout& part, int copies) {
-    return Stack(part, part, copies - 1);
+  const HtecLayout& Best(int alpha) {
+    if (!best_.contains(alpha)) best_.emplace(alpha, FindBest(alpha));
+    return best_.at(alpha);
+  }
+
+ private:
+  int PowerWithin(int alpha) const {
+    int power = 1;
+    while (power * m_ <= alpha) power *= m_;
+    return power;
+  }
+
+  // Whether repairs read nothing but the fewest possible home rows.
+  bool IsIdeal(const HtecLayout& layout) const {
+    return Cost(layout) == k_ * (k_ - 1) * HomeRows(m_, layout.alpha);
+  }
+
+  HtecLayout FindBest(int alpha) {
+    HtecLayout best = Repeated(alpha);
+    const int power = PowerWithin(alpha);
+    if (alpha == power) return best;
+    const int rest = alpha % power;
+    if (rest != 0) KeepCheaper(Stack(Plain(alpha - rest), Best(rest), 1), best);
+    KeepCheaper(Truncate(DigitLayout(k_, m_, power * m_), alpha), best);
+    if (alpha > kMaxAnnealedAlpha) return best;
+    Random random(alpha);
+    for (int run = 0; run < kAnnealRuns && !IsIdeal(best); ++run) {
+      KeepCheaper(Anneal(RandomLayout(k_, m_, alpha, random), random), best);
+    }
+    return best;
   }
 
   int k_;
@@ -220,8 +264,12 @@ class LayoutSearch {
 
 }  // namespace
 
-HtecLayout FindHtecLayout(int k, int m, int alpha) {
-  return LayoutSearch(k, m).Best(alpha);
+std::vector<HtecLayout> FindHtecLayouts(int k, int m, int alpha) {
+  LayoutSearch search(k, m);
+  std::vector<HtecLayout> layouts = {search.Best(alpha), search.Repeated(alpha),
+                                     search.Plain(alpha)};
+  layouts.erase(std::unique(layouts.begin(), layouts.end()), layouts.end());
+  return layouts;
 }
 
 }  // namespace octo::codec

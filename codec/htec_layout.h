@@ -14,9 +14,13 @@ struct HtecLayout {
   // each parity t >= 1 of that row, the row that is added to it, or kEmpty.
   // Every row of the chunk appears once.
   std::vector<std::vector<int>> chunks;
+
+  bool operator==(const HtecLayout&) const = default;
 };
 
-// A layout with cheap repairs: never dearer than that of a divisor of alpha.
-HtecLayout FindHtecLayout(int k, int m, int alpha);
+// Up to three layouts, cheapest repairs first; the first is never dearer than
+// that of a divisor of alpha. The others are more regular, which makes sound
+// coefficients easier to find for a wide code.
+std::vector<HtecLayout> FindHtecLayouts(int k, int m, int alpha);
 
 }  // namespace octo::codec

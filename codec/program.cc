@@ -10,8 +10,11 @@ namespace octo::codec {
 namespace {
 
 constexpr size_t kCacheLineBytes = 64;
+// One window of all buffers should fit in this much of the L2 cache. But below
+// a page each, the hardware prefetcher loses more than the cache gains.
 constexpr size_t kCacheBytes = size_t{512} << 10;
 constexpr size_t kMinWindowBytes = 4096;
+constexpr size_t kPrefetchedOperands = 24;
 
 }  // namespace
 
@@ -68,6 +71,20 @@ size_t Program::WindowBytes(size_t length) const {
                   std::max(kMinWindowBytes, share - share % kMinWindowBytes));
 }
 
+void Program::RunWindow(absl::Span<uint8_t* const> operands,
+                        size_t bytes) const {
+  for (const Operation& operation : operations_) {
+    uint8_t* const* inputs = operands.data();
+    operands.remove_prefix(operation.inputs + operation.outputs);
+    // The next operation starts on pages of its own. Touching them now hides
+    // the TLB misses; prefetching more than that measured no faster.
+    for (const uint8_t* upcoming : operands.subspan(0, kPrefetchedOperands)) {
+      __builtin_prefetch(upcoming, 0, 2);
+    }
+    operation.product.Apply(inputs, inputs + operation.inputs, bytes);
+  }
+}
+
 absl::Status Program::Run(absl::Span<uint8_t* const> table,
                           size_t length) const {
   if (table.size() != table_size_) {
@@ -98,11 +115,7 @@ absl::Status Program::Run(absl::Span<uint8_t* const> table,
   }
   for (size_t done = 0;;) {
     const size_t bytes = std::min(window, length - done);
-    uint8_t* const* next = pointers.data();
-    for (const Operation& operation : operations_) {
-      operation.product.Apply(next, next + operation.inputs, bytes);
-      next += operation.inputs + operation.outputs;
-    }
+    RunWindow(pointers, bytes);
     done += bytes;
     if (done == length) return absl::OkStatus();
     for (size_t i = 0; i < operands_.size(); ++i) {

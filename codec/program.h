@@ -41,6 +41,7 @@ class Program {
   };
 
   size_t WindowBytes(size_t length) const;
+  void RunWindow(absl::Span<uint8_t* const> operands, size_t bytes) const;
 
   size_t table_size_;
   std::vector<Operation> operations_;
