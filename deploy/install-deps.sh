@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs whichever Debian 12 packages are missing.
 #
-#   install-deps.sh GROUP...     GROUP is build, package, test, lint or bench
+#   install-deps.sh GROUP...     GROUP is build, package, test, fuzz, lint or bench
 set -euo pipefail
 
 declare -A groups=(
@@ -13,10 +13,14 @@ declare -A groups=(
   [package]="dpkg-dev file"
   [test]="chromium chromium-driver curl prometheus python3-selenium
     etcd-server git iproute2 libbenchmark-dev
-    libgmock-dev libgtest-dev nftables python3 util-linux"
+    libgmock-dev libgtest-dev nftables python3 util-linux
+    awscli openssl python3-boto3"
+  [fuzz]="clang libclang-rt-dev"
   [lint]="clang-format clang-tidy flake8 git mypy node-typescript shellcheck"
   [bench]="ceph-common ceph-mgr ceph-mon ceph-osd iproute2 python3"
 )
+# Node.js from outside Debian brings its own npm, and conflicts with Debian's.
+command -v npm >/dev/null || groups[test]+=" npm"
 
 missing=()
 for group in "$@"; do

@@ -1,0 +1,46 @@
+// What an operation works with: a request whose signature has been verified.
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "client/client.h"
+#include "client/s3/key_cache.h"
+#include "client/s3/payload.h"
+#include "client/s3/reply.h"
+#include "client/s3/request.h"
+#include "client/s3/settings.h"
+#include "client/s3/signature.h"
+#include "client/s3/xml.h"
+
+namespace octo::s3 {
+
+struct Call {
+  // AccessDenied unless the user has it.
+  absl::Status Require(Right right, absl::string_view bucket) const;
+
+  // The body of a put or a part. Reads none of it yet.
+  absl::StatusOr<Payload> OpenPayload(WantedDigests wanted) const;
+
+  // The body as a `root` element, which has no children if the body is empty.
+  // Unless `checksum_is_of_body`, x-amz-checksum- headers are the caller's to
+  // check.
+  absl::StatusOr<XmlElement> ReadXml(absl::string_view root,
+                                     bool checksum_is_of_body = true) const;
+
+  const Settings& settings;
+  const Request& request;
+  const SignatureClaim& claim;
+  const SignatureChain& signatures;
+  const User& user;
+  // Acts with the user's key.
+  const Client client;
+  http::Exchange& exchange;
+  Reply& reply;
+};
+
+// Buckets and objects belong to the cluster, not to a key.
+void WriteOwner(absl::string_view element, XmlWriter* xml);
+
+// NoSuchUpload if the uploadId parameter cannot be one.
+absl::StatusOr<MultipartRef> UploadOf(const Request& request);
+
+}  // namespace octo::s3

@@ -1,0 +1,115 @@
+#include <algorithm>
+#include <atomic>
+#include <thread>
+
+#include "client/s3/call.h"
+#include "client/s3/conditions.h"
+#include "client/s3/error.h"
+#include "client/s3/operations.h"
+#include "common/limits.h"
+
+namespace octo::s3 {
+namespace {
+
+constexpr size_t kMaxKeysPerBatch = 1000;
+// Deletes that run together share the coordinator's disk flushes.
+constexpr size_t kParallelDeletes = 8;
+
+// A missing key is no error. With `if_match`, only that version is deleted.
+absl::Status DeleteKey(const Call& call, absl::string_view key,
+                       std::optional<absl::string_view> if_match) {
+  const std::string& bucket = call.request.bucket;
+  absl::Status status;
+  if (!if_match) {
+    status = call.client.Delete(bucket, key);
+  } else if (const auto object = call.client.Stat(bucket, key); !object.ok()) {
+    status = object.status();
+  } else if (EtagMatches(*if_match, object->attributes.etag)) {
+    status = call.client.DeleteVersion(bucket, key, object->version_id);
+  } else {
+    status = PreconditionError();
+  }
+  return ReasonOf(status) == reason::kNoSuchKey ? absl::OkStatus() : status;
+}
+
+absl::Status DeleteListed(const Call& call, const XmlElement& object) {
+  std::optional<absl::string_view> if_match;
+  for (const XmlElement& field : object.children) {
+    if (field.name == "VersionId") {
+      OCTO_RETURN_IF_ERROR(CheckVersionId(field.text));
+    } else if (field.name == "ETag") {
+      if_match = field.text;
+    } else if (field.name != "Key") {
+      return Error(kNotImplemented, "Deleting by ", field.name,
+                   " is not supported.");
+    }
+  }
+  OCTO_RETURN_IF_ERROR(ValidateKey(object.TextOf("Key")));
+  return DeleteKey(call, object.TextOf("Key"), if_match);
+}
+
+std::vector<absl::Status> DeleteAll(
+    const Call& call, const std::vector<const XmlElement*>& objects) {
+  // Once the cluster is out of reach, the rest are not made to wait for it.
+  std::vector<absl::Status> results(
+      objects.size(), absl::UnavailableError("the cluster does not answer"));
+  std::atomic<size_t> next = 0;
+  std::vector<std::jthread> workers(std::min(kParallelDeletes, objects.size()));
+  for (std::jthread& worker : workers) {
+    worker = std::jthread([&] {
+      for (size_t i = next++; i < objects.size(); i = next++) {
+        results[i] = DeleteListed(call, *objects[i]);
+        if (absl::IsUnavailable(results[i])) next = objects.size();
+      }
+    });
+  }
+  workers.clear();
+  return results;
+}
+
+}  // namespace
+
+absl::Status DeleteObject(const Call& call) {
+  std::optional<absl::string_view> if_match;
+  if (call.request.HasHeader("if-match")) {
+    if_match = call.request.Header("if-match");
+  }
+  OCTO_RETURN_IF_ERROR(DeleteKey(call, call.request.key, if_match));
+  call.reply.SendEmpty(204);
+  return absl::OkStatus();
+}
+
+absl::Status DeleteObjects(const Call& call) {
+  OCTO_RETURN_IF_ERROR(call.client.GetBucket(call.request.bucket).status());
+  OCTO_ASSIGN_OR_RETURN(const XmlElement batch, call.ReadXml("Delete"));
+  std::vector<const XmlElement*> objects;
+  for (const XmlElement& child : batch.children) {
+    if (child.name == "Object" && child.Find("Key") != nullptr) {
+      objects.push_back(&child);
+    } else if (child.name != "Quiet") {
+      return Error(kMalformedXml, "Delete holds Objects, each with a Key.");
+    }
+  }
+  if (objects.empty() || objects.size() > kMaxKeysPerBatch) {
+    return Error(kMalformedXml, "Name from 1 to ", kMaxKeysPerBatch, " keys.");
+  }
+  const std::vector<absl::Status> results = DeleteAll(call, objects);
+
+  const bool quiet = batch.TextOf("Quiet") == "true";
+  XmlWriter xml("DeleteResult");
+  for (size_t i = 0; i < objects.size(); ++i) {
+    if (results[i].ok() && quiet) continue;
+    xml.Open(results[i].ok() ? "Deleted" : "Error")
+        .Text("Key", objects[i]->TextOf("Key"))
+        .TextIfAny("VersionId", objects[i]->TextOf("VersionId"));
+    if (!results[i].ok()) {
+      const ErrorReport error = Describe(results[i]);
+      xml.Text("Code", error.code).Text("Message", error.message);
+    }
+    xml.Close();
+  }
+  call.reply.SendXml(xml);
+  return absl::OkStatus();
+}
+
+}  // namespace octo::s3

@@ -1,0 +1,69 @@
+#include "client/s3/gateway.h"
+
+#include "absl/time/clock.h"
+#include "client/s3/call.h"
+#include "client/s3/error.h"
+#include "client/s3/routes.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "common/text.h"
+
+namespace octo::s3 {
+
+Gateway::Gateway(Settings settings, Client client, KeyCache* keys)
+    : settings_(std::move(settings)),
+      client_(std::move(client)),
+      keys_(*keys) {}
+
+void Gateway::Handle(http::Exchange& exchange) const {
+  const absl::Time start = absl::Now();
+  Reply reply(&exchange);
+  absl::string_view operation = "Unknown";
+  ErrorReport outcome{.code = "OK"};
+  if (const absl::Status status = Serve(exchange, reply, &operation);
+      !status.ok()) {
+    outcome = Describe(status);
+    reply.SendError(outcome);
+  }
+  const absl::Duration took = absl::Now() - start;
+
+  CounterMetric("octo_s3_requests_total",
+                "S3 requests, by operation and by OK or their error code",
+                {{"operation", std::string(operation)}, {"code", outcome.code}})
+      .Increment();
+  LatencyMetric("octo_s3_request_seconds",
+                "Time from an S3 request's headers to the end of its response",
+                {{"operation", std::string(operation)}})
+      .Observe(absl::ToDoubleSeconds(took));
+  // The query is left out: that of a presigned URL is as good as a key.
+  const bool our_fault = outcome.http_status >= 500 &&
+                         outcome.http_status != kNotImplemented.http_status;
+  WriteLog(
+      our_fault ? LogLevel::kWarning : LogLevel::kDebug,
+      absl::StrFormat("request %s from %s: %s %s: %d after %s: %s %s",
+                      reply.request_id(), exchange.request().peer, operation,
+                      exchange.request().path, reply.http_status(),
+                      FormatDuration(took), outcome.code, outcome.message));
+}
+
+absl::Status Gateway::Serve(http::Exchange& exchange, Reply& reply,
+                            absl::string_view* operation) const {
+  const http::Request& http = exchange.request();
+  OCTO_ASSIGN_OR_RETURN(const Request request,
+                        Request::Parse(http, settings_.domains));
+  OCTO_ASSIGN_OR_RETURN(const SignatureClaim claim,
+                        ParseSignature(http, absl::Now()));
+  OCTO_ASSIGN_OR_RETURN(const User user, keys_.Find(claim.key_id));
+  OCTO_ASSIGN_OR_RETURN(const SignatureChain signatures,
+                        VerifySignature(http, claim, user.key.secret));
+  OCTO_ASSIGN_OR_RETURN(const Route* route, FindRoute(request));
+  *operation = route->operation;
+  const Call call{settings_,  request, claim,
+                  signatures, user,    client_.WithKey(user.key),
+                  exchange,   reply};
+  // A cluster without TLS checks no rights itself.
+  OCTO_RETURN_IF_ERROR(call.Require(route->right, request.bucket));
+  return route->run(call);
+}
+
+}  // namespace octo::s3

@@ -1,0 +1,32 @@
+// Answers S3 requests from a cluster. It keeps no state that matters, so any
+// number of gateways may serve the same one.
+#pragma once
+
+#include "client/client.h"
+#include "client/s3/key_cache.h"
+#include "client/s3/settings.h"
+#include "common/http/exchange.h"
+
+namespace octo::s3 {
+
+class Reply;
+
+// Thread-safe.
+class Gateway {
+ public:
+  // `keys` must outlive it.
+  Gateway(Settings settings, Client client, KeyCache* keys);
+
+  void Handle(http::Exchange& exchange) const;
+
+ private:
+  // Sets `operation` once it is known.
+  absl::Status Serve(http::Exchange& exchange, Reply& reply,
+                     absl::string_view* operation) const;
+
+  const Settings settings_;
+  const Client client_;
+  KeyCache& keys_;
+};
+
+}  // namespace octo::s3

@@ -1,0 +1,151 @@
+// octo-s3: the S3 gateway; see docs/s3.md.
+
+#include "absl/strings/ascii.h"
+#include "client/s3/gateway.h"
+#include "common/address.h"
+#include "common/command_line.h"
+#include "common/daemon.h"
+#include "common/files.h"
+#include "common/http/monitor.h"
+#include "common/http/server.h"
+#include "common/log.h"
+
+namespace octo::s3 {
+namespace {
+
+struct Options {
+  DaemonOptions daemon{.listen = "127.0.0.1:7480"};
+  std::string endpoints;
+  Settings settings;
+  std::string certificate_file;
+  std::string private_key_file;
+  int64_t max_connections = 512;
+  absl::Duration idle_timeout = absl::Seconds(60);
+  uint64_t memory_bytes = uint64_t{1} << 30;
+};
+
+void AddOptions(Command command, Options* options) {
+  command
+      .Text("--endpoint", &options->endpoints,
+            "The cluster's coordinators, with commas between them")
+      .ValueName("HOST:PORT");
+  options->daemon.AddTo(command);
+  command
+      .Text("--https-cert", &options->certificate_file,
+            "Serve S3 over HTTPS with this PEM certificate chain")
+      .ValueName("FILE");
+  command
+      .Text("--https-key", &options->private_key_file,
+            "The PEM private key of --https-cert")
+      .ValueName("FILE");
+  command
+      .Texts("--domain", &options->settings.domains,
+             "Take a request for BUCKET.DOMAIN to name that bucket")
+      .ValueName("DOMAIN");
+  command
+      .Text("--region", &options->settings.region,
+            "What to report as the location of buckets")
+      .ValueName("NAME");
+  command.Flag("--skip-md5", &options->settings.skip_md5,
+               "Put faster, with ETags that are not MD5s");
+  command.Integer("--max-connections", &options->max_connections, 1, 100'000,
+                  "Refuse connections beyond this many");
+  command.Duration("--idle-timeout", &options->idle_timeout,
+                   "Close a connection that is silent for this long");
+  command.Bytes("--memory", &options->memory_bytes,
+                "For the stripes of all transfers together");
+}
+
+absl::Status CheckOptions(const Options& options) {
+  if (options.endpoints.empty()) {
+    return UsageError("name the cluster's coordinators with --endpoint");
+  }
+  if (options.certificate_file.empty() != options.private_key_file.empty()) {
+    return UsageError("--https-cert and --https-key go together");
+  }
+  if (options.idle_timeout <= absl::ZeroDuration()) {
+    return UsageError("--idle-timeout must be more than 0");
+  }
+  for (const std::string& domain : options.settings.domains) {
+    if (domain.empty() || domain.front() == '.' ||
+        domain.find_first_of(":/*") != std::string::npos) {
+      return UsageError("--domain takes a bare name, such as s3.example.com");
+    }
+  }
+  const absl::StatusOr<Address> listen = Address::Parse(options.daemon.listen);
+  if (listen.ok() && !listen->IsLoopback() && !options.daemon.insecure &&
+      options.certificate_file.empty()) {
+    return UsageError(
+        "--listen " + options.daemon.listen +
+        " would send objects over the network in the clear; give --https-cert "
+        "and --https-key, or --insecure to accept that");
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<http::ServerOptions> ServerOptionsOf(const Options& options) {
+  http::ServerOptions server{
+      .listen = options.daemon.listen,
+      .max_connections = static_cast<size_t>(options.max_connections),
+      .idle_timeout = options.idle_timeout};
+  if (options.settings.tls) {
+    OCTO_ASSIGN_OR_RETURN(server.certificate,
+                          ReadFile(options.certificate_file));
+    OCTO_ASSIGN_OR_RETURN(server.private_key,
+                          ReadFile(options.private_key_file));
+  }
+  return server;
+}
+
+absl::Status Run(Options options) {
+  OCTO_RETURN_IF_ERROR(CheckOptions(options));
+  absl::StatusOr<std::vector<std::string>> endpoints =
+      ParseEndpoints(options.endpoints);
+  if (!endpoints.ok()) return UsageError(endpoints.status().message());
+  for (std::string& domain : options.settings.domains) {
+    absl::AsciiStrToLower(&domain);
+  }
+  options.settings.tls = !options.certificate_file.empty();
+  // The S3 port has a certificate of its own, and checks every signature.
+  options.daemon.insecure |= options.settings.tls;
+
+  OCTO_ASSIGN_OR_RETURN(const std::unique_ptr<Daemon> daemon,
+                        Daemon::Prepare(options.daemon, Role::kGateway));
+  OCTO_ASSIGN_OR_RETURN(Client client,
+                        Client::Create({.endpoints = options.endpoints,
+                                        .credentials = daemon->credentials(),
+                                        .memory_bytes = options.memory_bytes}));
+  KeyCache keys(*std::move(endpoints), daemon->credentials());
+  const Gateway gateway(options.settings, std::move(client), &keys);
+
+  OCTO_ASSIGN_OR_RETURN(http::ServerOptions server_options,
+                        ServerOptionsOf(options));
+  OCTO_ASSIGN_OR_RETURN(
+      const std::unique_ptr<http::Server> server,
+      http::Server::Start(std::move(server_options),
+                          std::bind_front(&Gateway::Handle, &gateway)));
+  OCTO_ASSIGN_OR_RETURN(
+      const http::Monitor monitor,
+      http::Monitor::Start(*daemon, [&keys] { return keys.Probe(); }));
+  const std::string address = daemon->AdvertisedAddress(server->port());
+  OCTO_RETURN_IF_ERROR(daemon->AnnounceReady(
+      {{"address", address}, {"http_address", monitor.address()}}));
+  LogInfo("serving S3 at %s://%s for the cluster at %s",
+          options.settings.tls ? "https" : "http", address, options.endpoints);
+  daemon->StopRequested(absl::InfiniteDuration());
+  LogInfo("stopping");
+  return absl::OkStatus();
+}
+
+}  // namespace
+}  // namespace octo::s3
+
+int main(int argc, char** argv) {
+  octo::s3::Options options;
+  octo::CommandLine command_line("octo-s3",
+                                 "Serves an Octothorpe cluster to S3 clients.");
+  octo::s3::AddOptions(command_line.root(), &options);
+  command_line.AllowSettings("OCTO_S3");
+  command_line.root().Action([&options] { return octo::s3::Run(options); });
+  return command_line.Run(argc, argv);
+}
