@@ -10,7 +10,11 @@
 namespace octo::cli {
 
 // Everyday use.
+void AddClusterCommands(Command root, Context& context);
 void AddBucketCommands(Command root, Context& context);
+void AddPutCommands(Command root, Context& context);
+void AddGetCommands(Command root, Context& context);
+void AddObjectCommands(Command root, Context& context);
 
 // Health and nodes.
 

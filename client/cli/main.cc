@@ -9,7 +9,11 @@ namespace {
 // In the order of --help.
 void AddCommands(Command root, Context& context) {
   // Everyday use.
+  AddClusterCommands(root, context);
   AddBucketCommands(root, context);
+  AddPutCommands(root, context);
+  AddGetCommands(root, context);
+  AddObjectCommands(root, context);
 
   // Health and nodes.
 

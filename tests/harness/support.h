@@ -76,6 +76,9 @@ std::ostream& operator<<(std::ostream& stream, const RunResult& result);
 RunResult RunProgram(const std::vector<std::string>& command,
                      const RunOptions& options = {});
 
+// Whether a program's output holds a sanitizer's report.
+bool SanitizerSpoke(absl::string_view output);
+
 // A temporary folder. When this object or the test's process ends, however it
 // ends, the local cluster in Path("cluster") is killed, if there is one, and
 // the folder is removed.
@@ -88,7 +91,6 @@ class Sandbox {
 
  private:
   std::string dir_;
-  pid_t janitor_ = 0;
   FileDescriptor lifeline_;
 };
 

@@ -37,6 +37,7 @@ class CoordinatorChannel;
 }  // namespace octo
 
 namespace octo::cli {
+enum class DaemonKind;
 class LocalCluster;
 struct LocalDaemon;
 }  // namespace octo::cli
@@ -107,11 +108,13 @@ class TestDaemon {
 
  private:
   friend class TestCluster;
-  void Signal(int signal);
-  int Reap();
+  // Fails the test if the daemon has ended, and nobody expected that.
+  void CheckForSuddenEnd();
 
   cli::LocalCluster* cluster_;
   cli::LocalDaemon* daemon_;
+  // The last process whose end was expected.
+  pid_t accounted_for_ = 0;
 };
 
 class TestCluster {
@@ -132,7 +135,7 @@ class TestCluster {
   int NodeIndex(const std::string& id_text);
 
   // As `octo cluster up` would: starts whatever is not running, and waits until
-  // the coordinator counts every node as up.
+  // the coordinator counts every node as up. Removed nodes are replaced.
   void Up();
   void AddNodes(int count);
   void KillAll();
@@ -174,6 +177,9 @@ class TestCluster {
 
  private:
   struct State;
+
+  TestDaemon& Find(cli::DaemonKind kind, int index);
+
   std::unique_ptr<State> state_;
 };
 

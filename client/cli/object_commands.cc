@@ -1,0 +1,274 @@
+// octo ls | stat | rm
+#include <algorithm>
+#include <memory>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "client/cli/batch.h"
+#include "client/cli/commands.h"
+#include "client/cli/object_path.h"
+#include "client/cli/output.h"
+#include "client/cli/progress.h"
+#include "common/text.h"
+
+namespace octo::cli {
+namespace {
+
+constexpr uint64_t kStripesShown = 8;
+constexpr int kDeletesAtOnce = 16;
+
+struct Arguments {
+  std::string path;
+  bool folders = false;
+  bool recursive = false;
+};
+
+Json ObjectJson(const ObjectInfo& object) {
+  return Json::Object()
+      .Set("key", object.key)
+      .Set("size", object.size)
+      .Set("modified_micros", absl::ToUnixMicros(object.modified))
+      .Set("etag", object.attributes.etag);
+}
+
+// Columns have fixed widths, so that pages line up without being held.
+void PrintPage(const ObjectPage& page) {
+  std::vector<std::pair<absl::string_view, std::string>> rows;
+  for (const std::string& prefix : page.common_prefixes) {
+    rows.emplace_back(prefix, absl::StrFormat("%31s", "folder"));
+  }
+  for (const ObjectInfo& object : page.objects) {
+    rows.emplace_back(
+        object.key,
+        absl::StrFormat("%s  %10s",
+                        FormatTime(absl::ToUnixMicros(object.modified)),
+                        FormatBytes(object.size)));
+  }
+  std::sort(rows.begin(), rows.end());
+  std::string text;
+  for (const auto& [key, facts] : rows) {
+    absl::StrAppend(&text, facts, "  ", Printable(key), "\n");
+  }
+  Print(text);
+}
+
+// Prints {"objects": [...]} a page at a time, and nothing before the first.
+class JsonListing {
+ public:
+  void Add(const ObjectPage& page) {
+    std::string text = std::exchange(opening_, "");
+    for (const ObjectInfo& object : page.objects) {
+      absl::StrAppend(&text, std::exchange(separator_, ",\n"),
+                      ObjectJson(object).ToString());
+    }
+    for (const std::string& prefix : page.common_prefixes) folders_.Add(prefix);
+    Print(text);
+  }
+
+  void Finish(bool with_folders) const {
+    PrintLine(with_folders ? "], \"folders\": " + folders_.ToString() + "}"
+                           : "]}");
+  }
+
+ private:
+  const char* opening_ = "{\"objects\": [";
+  const char* separator_ = "";
+  Json folders_ = Json::Array();
+};
+
+absl::Status List(const Context& context, const Arguments& arguments) {
+  OCTO_ASSIGN_OR_RETURN(const auto path, ObjectPath::Parse(arguments.path));
+  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
+  JsonListing listing;
+  OCTO_RETURN_IF_ERROR(ForEachPage(
+      client, path.bucket,
+      {.prefix = path.key, .delimiter = arguments.folders ? "/" : ""},
+      [&](const ObjectPage& page) {
+        context.json() ? listing.Add(page) : PrintPage(page);
+        return absl::OkStatus();
+      }));
+  if (context.json()) listing.Finish(arguments.folders);
+  return absl::OkStatus();
+}
+
+absl::Status ForEachStripe(
+    const Client& client, const ObjectInfo& object,
+    const std::function<void(const StripeInfo&)>& visit) {
+  for (uint64_t offset = 0; offset < object.size;) {
+    OCTO_ASSIGN_OR_RETURN(const auto page, client.ListStripes(object, offset));
+    if (page.empty()) {
+      return absl::DataLossError(
+          absl::StrCat("no stripe holds byte ", offset, " of the object"));
+    }
+    for (const StripeInfo& stripe : page) visit(stripe);
+    offset = page.back().offset + page.back().length;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status StatAsJson(const Client& client, const ObjectInfo& object) {
+  uint64_t stored_bytes = 0;
+  std::vector<std::string> stripes;
+  OCTO_RETURN_IF_ERROR(ForEachStripe(client, object, [&](const auto& stripe) {
+    stored_bytes += stripe.stored_bytes;
+    Json nodes = Json::Array();
+    for (const uint64_t node : stripe.nodes) {
+      nodes.Add(node == 0 ? Json() : Json(FormatId(node)));
+    }
+    stripes.push_back(Json::Object()
+                          .Set("offset", stripe.offset)
+                          .Set("length", stripe.length)
+                          .Set("code", stripe.code)
+                          .Set("nodes", std::move(nodes))
+                          .ToString());
+  }));
+  Json headers = Json::Object();
+  for (const auto& [name, value] : object.attributes.headers) {
+    headers.Set(name, value);
+  }
+  std::string text = ObjectJson(object)
+                         .Set("version", FormatId(object.version_id))
+                         .Set("headers", headers)
+                         .Set("stored_bytes", stored_bytes)
+                         .ToString();
+  // As text, the stripes of a large object take a fraction of the memory.
+  text.pop_back();
+  PrintLine(absl::StrCat(text, ", \"stripes\": [",
+                         absl::StrJoin(stripes, ",\n"), "]}"));
+  return absl::OkStatus();
+}
+
+absl::Status StatAsText(const Client& client, const ObjectPath& path,
+                        const ObjectInfo& object) {
+  uint64_t stored_bytes = 0;
+  uint64_t count = 0;
+  Table stripes({">OFFSET", ">LENGTH", "CODE", "NODES"});
+  OCTO_RETURN_IF_ERROR(ForEachStripe(client, object, [&](const auto& stripe) {
+    stored_bytes += stripe.stored_bytes;
+    if (++count > kStripesShown) return;
+    std::vector<std::string> nodes;
+    for (const uint64_t node : stripe.nodes) {
+      nodes.push_back(node == 0 ? "-" : FormatId(node).substr(0, 6));
+    }
+    stripes.AddRow({absl::StrCat(stripe.offset), FormatBytes(stripe.length),
+                    stripe.code, absl::StrJoin(nodes, " ")});
+  }));
+  Table facts;
+  facts.AddRow({"Object", path.ToString()});
+  facts.AddRow({"Size", absl::StrCat(FormatBytes(object.size), " (",
+                                     Counted(object.size, "byte"), ")")});
+  facts.AddRow({"Stored", absl::StrCat(FormatBytes(stored_bytes), " in ",
+                                       Counted(count, "stripe"))});
+  facts.AddRow({"Modified", FormatTime(absl::ToUnixMicros(object.modified))});
+  facts.AddRow({"ETag", object.attributes.etag});
+  for (const auto& [name, value] : object.attributes.headers) {
+    facts.AddRow({name, value});
+  }
+  facts.Print();
+  if (count > 0) Print("\n" + stripes.ToString());
+  if (count > kStripesShown) {
+    PrintLine(absl::StrCat("... and ", count - kStripesShown,
+                           " more; --json lists them all"));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Stat(const Context& context, const Arguments& arguments) {
+  OCTO_ASSIGN_OR_RETURN(const ObjectPath path,
+                        ObjectPath::ParseObject(arguments.path));
+  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
+  OCTO_ASSIGN_OR_RETURN(const ObjectInfo object,
+                        client.Stat(path.bucket, path.key));
+  return context.json() ? StatAsJson(client, object)
+                        : StatAsText(client, path, object);
+}
+
+absl::Status RemoveOne(const Context& context, const Arguments& arguments) {
+  OCTO_ASSIGN_OR_RETURN(const ObjectPath path,
+                        ObjectPath::ParseObject(arguments.path));
+  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
+  OCTO_RETURN_IF_ERROR(client.Delete(path.bucket, path.key));
+  if (context.json()) {
+    PrintJson(Json::Object().Set("bucket", path.bucket).Set("key", path.key));
+  } else {
+    PrintLine("Deleted " + path.ToString());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status RemoveTree(const Context& context, const Arguments& arguments) {
+  OCTO_ASSIGN_OR_RETURN(const auto root, ObjectPath::Parse(arguments.path));
+  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
+  const absl::Time start = absl::Now();
+  ProgressBar bar("rm", "object");
+  Batch batch(client, root.bucket, kDeletesAtOnce);
+  bool found = false;
+  const auto remove = [&](const ObjectInfo& object) {
+    found = true;
+    return batch.Submit(object.key, [&, object]() -> absl::StatusOr<uint64_t> {
+      OCTO_RETURN_IF_ERROR(
+          client.DeleteVersion(root.bucket, object.key, object.version_id));
+      bar.Add(1);
+      return object.size;
+    });
+  };
+  const std::string prefix = root.FolderPrefix();
+  if (root.key != prefix) {
+    const absl::StatusOr<ObjectInfo> exact = client.Stat(root.bucket, root.key);
+    if (ReasonOf(exact.status()) != reason::kNoSuchKey) {
+      OCTO_RETURN_IF_ERROR(exact.ok() ? remove(*exact) : exact.status());
+    }
+  }
+  OCTO_RETURN_IF_ERROR(ForEachPage(
+      client, root.bucket, {.prefix = prefix}, [&](const ObjectPage& page) {
+        for (const ObjectInfo& object : page.objects) {
+          OCTO_RETURN_IF_ERROR(remove(object));
+        }
+        return absl::OkStatus();
+      }));
+  OCTO_ASSIGN_OR_RETURN(const Batch::Totals totals, batch.Finish());
+  if (!found && !prefix.empty()) {
+    return absl::NotFoundError(
+        absl::StrCat("there are no objects under ", root.bucket, "/", prefix));
+  }
+  return ReportTotals(totals, "Deleted", start, context.json());
+}
+
+}  // namespace
+
+void AddObjectCommands(Command root, Context& context) {
+  auto arguments = std::make_shared<Arguments>();
+
+  Command ls = root.Subcommand("ls", "List objects, in byte order of the keys");
+  ls.Text("PATH", &arguments->path, "Only keys that begin with the prefix")
+      .ValueName("BUCKET[/PREFIX]")
+      .Required();
+  ls.Flag("-d,--folders", &arguments->folders,
+          "Show keys with a further / as one folder");
+  ls.Examples("octo ls photos\nocto ls -d photos/2026/");
+  ls.Action([&context, arguments] { return List(context, *arguments); });
+
+  Command stat =
+      root.Subcommand("stat", "Show an object's size, stripes and nodes");
+  stat.Text("PATH", &arguments->path, "The object")
+      .ValueName("BUCKET/KEY")
+      .Required();
+  stat.Examples("octo stat photos/2026/cat.jpg");
+  stat.Action([&context, arguments] { return Stat(context, *arguments); });
+
+  Command rm = root.Subcommand("rm", "Delete an object, or a folder of them");
+  rm.Text("PATH", &arguments->path, "The object")
+      .ValueName("BUCKET/KEY")
+      .Required();
+  rm.Flag("-r,--recursive", &arguments->recursive,
+          "Delete KEY and every object under KEY/");
+  rm.Examples("octo rm photos/2026/cat.jpg\nocto rm -r photos/2025");
+  rm.Action([&context, arguments] {
+    return arguments->recursive ? RemoveTree(context, *arguments)
+                                : RemoveOne(context, *arguments);
+  });
+}
+
+}  // namespace octo::cli

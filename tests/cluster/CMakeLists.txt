@@ -1,0 +1,1 @@
+octo_test(cluster_test octo::harness)
