@@ -1,3 +1,4 @@
 octo_library(cli octo::client)
-target_link_libraries(octo_cli PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(octo_cli PRIVATE nlohmann_json::nlohmann_json
+                      OpenSSL::Crypto)
 octo_program(octo octo::cli)

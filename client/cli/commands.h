@@ -23,6 +23,8 @@ void AddObjectCommands(Command root, Context& context);
 // Recoding.
 
 // Keys, certificates and metadata.
+void AddKeyCommands(Command root, Context& context);
+void AddTlsCommands(Command root, Context& context);
 
 // Measuring.
 

@@ -22,6 +22,8 @@ void AddCommands(Command root, Context& context) {
   // Recoding.
 
   // Keys, certificates and metadata.
+  AddKeyCommands(root, context);
+  AddTlsCommands(root, context);
 
   // Measuring.
 }
