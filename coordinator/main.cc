@@ -18,6 +18,7 @@
 #include "coordinator/coordinator.h"
 #include "coordinator/heartbeat_service.h"
 #include "coordinator/metadata/store.h"
+#include "coordinator/repair/healer.h"
 
 namespace octo::coordinator {
 namespace {
@@ -37,6 +38,7 @@ void AddComponents(Coordinator& coordinator) {
   coordinator.Add<PutService>();
   coordinator.Add<ObjectService>();
   coordinator.Add<MultipartService>();
+  coordinator.Add<repair::Healer>();
 }
 
 absl::Status RunDaemon(const Options& options) {

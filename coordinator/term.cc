@@ -93,6 +93,11 @@ absl::Status Term::CallNode(const NodeView& node,
       return WithContext(result->status,
                          absl::StrCat("node ", FormatId(node.id)));
     }
+    // A frozen node would keep the caller until the deadline.
+    if (node.up() && !membership_.View()->Find(node.id)->up()) {
+      return absl::UnavailableError(
+          absl::StrCat("node ", FormatId(node.id), " has gone silent"));
+    }
   }
   return absl::UnavailableError("this coordinator no longer leads");
 }

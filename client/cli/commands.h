@@ -17,6 +17,11 @@ void AddGetCommands(Command root, Context& context);
 void AddObjectCommands(Command root, Context& context);
 
 // Health and nodes.
+void AddStatusCommands(Command root, Context& context);
+void AddIntegrityCommands(Command root, Context& context);
+void AddNodeCommands(Command root, Context& context);
+void AddDrillCommands(Command root, Context& context);
+void AddRepairCommands(Command root, Context& context);
 
 // Codes.
 

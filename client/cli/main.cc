@@ -16,6 +16,11 @@ void AddCommands(Command root, Context& context) {
   AddObjectCommands(root, context);
 
   // Health and nodes.
+  AddStatusCommands(root, context);
+  AddIntegrityCommands(root, context);
+  AddNodeCommands(root, context);
+  AddDrillCommands(root, context);
+  AddRepairCommands(root, context);
 
   // Codes.
 

@@ -1,0 +1,232 @@
+// octo fsck, octo scrub
+#include <functional>
+#include <memory>
+#include <optional>
+#include <set>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "client/cli/cluster_status.h"
+#include "client/cli/commands.h"
+#include "client/cli/output.h"
+#include "client/cli/progress.h"
+#include "common/status.h"
+#include "common/text.h"
+
+namespace octo::cli {
+namespace {
+
+// The problems of one object's stripes.
+struct ObjectProblem {
+  v1::StripeProblem worst;
+  uint64_t degraded = 0;
+  uint64_t unavailable = 0;
+  std::set<std::string> nodes;
+  std::set<std::string> causes;
+
+  void Add(const v1::StripeProblem& stripe);
+  std::string ToText() const;
+  Json ToJson() const;
+};
+
+std::string DescribeCause(const v1::ChunkProblem& chunk) {
+  const std::string node = "node " + FormatId(chunk.node_id());
+  switch (chunk.kind()) {
+    case v1::ChunkProblem::KIND_UNPLACED:
+      return "a chunk was never stored";
+    case v1::ChunkProblem::KIND_NODE_SUSPECT:
+      return node + " is silent";
+    case v1::ChunkProblem::KIND_NODE_DEAD:
+      return node + " is dead";
+    default:
+      return node + " lacks a chunk or has a damaged one";
+  }
+}
+
+void ObjectProblem::Add(const v1::StripeProblem& stripe) {
+  if (degraded + unavailable == 0 || stripe.margin() < worst.margin() ||
+      (stripe.margin() == worst.margin() && worst.reason().empty())) {
+    worst = stripe;
+  }
+  ++(stripe.margin() < 0 ? unavailable : degraded);
+  for (const v1::ChunkProblem& chunk : stripe.chunks()) {
+    if (chunk.node_id() != 0) nodes.insert(FormatId(chunk.node_id()));
+    causes.insert(DescribeCause(chunk));
+  }
+}
+
+std::string ObjectProblem::ToText() const {
+  std::string text =
+      unavailable > 0
+          ? absl::StrCat("UNAVAILABLE ", ObjectName(worst), ": ",
+                         Counted(unavailable, "stripe"), " cannot be read")
+          : absl::StrCat("degraded ", ObjectName(worst), ": ",
+                         Counted(degraded, "stripe"), ", can lose ",
+                         Counted(worst.margin(), "more chunk"));
+  absl::StrAppend(&text, "; ", absl::StrJoin(causes, ", "));
+  if (!worst.reason().empty() && unavailable == 0) {
+    absl::StrAppend(&text, "; not repaired: ", Printable(worst.reason()));
+  }
+  return text;
+}
+
+Json ObjectProblem::ToJson() const {
+  Json node_list = Json::Array();
+  for (const std::string& node : nodes) node_list.Add(node);
+  return Json::Object()
+      .Set("bucket", worst.bucket())
+      .Set("key", worst.key())
+      .Set("degraded_stripes", degraded)
+      .Set("unavailable_stripes", unavailable)
+      .Set("margin", worst.margin())
+      .Set("nodes", node_list)
+      .Set("reason", worst.reason());
+}
+
+absl::Status ForEachObjectProblem(
+    Context& context, const std::function<void(const ObjectProblem&)>& visit) {
+  std::optional<ObjectProblem> object;
+  v1::ListProblemsRequest request;
+  for (;;) {
+    v1::ListProblemsResponse page;
+    OCTO_RETURN_IF_ERROR(context.Call(request, &page));
+    for (const v1::StripeProblem& stripe : page.problems()) {
+      if (object &&
+          object->worst.stripe().upload_id() != stripe.stripe().upload_id()) {
+        visit(*std::exchange(object, std::nullopt));
+      }
+      if (!object) object.emplace();
+      object->Add(stripe);
+    }
+    if (!page.has_next()) break;
+    *request.mutable_after() = page.next();
+  }
+  if (object) visit(*object);
+  return absl::OkStatus();
+}
+
+// Starts again if the leader changes.
+absl::StatusOr<v1::GetFsckResponse> CheckInventories(Context& context) {
+  constexpr int kMaxStarts = 3;
+  ProgressBar bar("Checking", "node");
+  absl::Status polled;
+  for (int starts = 0; starts < kMaxStarts; ++starts) {
+    v1::StartFsckResponse started;
+    OCTO_RETURN_IF_ERROR(context.Call(v1::StartFsckRequest(), &started));
+    v1::GetFsckRequest request;
+    request.set_fsck_id(started.fsck_id());
+    v1::GetFsckResponse result;
+    while ((polled = context.Call(request, &result)).ok()) {
+      if (result.done()) return result;
+      bar.Update(result.checked_nodes(),
+                 result.checked_nodes() + result.pending_nodes());
+      absl::SleepFor(kPollInterval / 4);
+    }
+    if (!absl::IsAborted(polled)) break;
+  }
+  return polled;
+}
+
+// The objects are printed as they arrive, since there may be millions.
+absl::Status PrintFsckJson(Context& context,
+                           const v1::GetFsckResponse& result) {
+  Json unreachable = Json::Array();
+  for (uint64_t id : result.unreachable_nodes()) unreachable.Add(FormatId(id));
+  std::string head =
+      Json::Object()
+          .Set("stripes", result.stripes())
+          .Set("degraded_stripes", result.degraded_stripes())
+          .Set("unavailable_stripes", result.unavailable_stripes())
+          .Set("checked_nodes", result.checked_nodes())
+          .Set("unreachable_nodes", unreachable)
+          .ToString();
+  head.back() = ',';
+  Print(head + "\"objects\":[");
+  const char* separator = "";
+  OCTO_RETURN_IF_ERROR(
+      ForEachObjectProblem(context, [&](const ObjectProblem& object) {
+        Print(std::exchange(separator, ",") + object.ToJson().ToString());
+      }));
+  PrintLine("]}");
+  return absl::OkStatus();
+}
+
+absl::Status Fsck(Context& context) {
+  OCTO_ASSIGN_OR_RETURN(const auto result, CheckInventories(context));
+  if (context.json()) {
+    OCTO_RETURN_IF_ERROR(PrintFsckJson(context, result));
+  } else {
+    OCTO_RETURN_IF_ERROR(ForEachObjectProblem(
+        context,
+        [](const ObjectProblem& object) { PrintLine(object.ToText()); }));
+    for (uint64_t id : result.unreachable_nodes()) {
+      PrintLine(absl::StrCat("Node ", FormatId(id), " could not be checked"));
+    }
+    PrintLine(absl::StrCat("Checked ", Counted(result.stripes(), "stripe"),
+                           " on ", Counted(result.checked_nodes(), "node"),
+                           ": ", result.degraded_stripes(), " degraded, ",
+                           result.unavailable_stripes(), " unavailable"));
+  }
+  return result.degraded_stripes() + result.unavailable_stripes() == 0
+             ? absl::OkStatus()
+             : ReportedFailure();
+}
+
+absl::StatusOr<v1::GetStatusResponse> AwaitScrub(Context& context) {
+  ProgressBar bar("Scrubbing");
+  for (;;) {
+    OCTO_ASSIGN_OR_RETURN(v1::GetStatusResponse status, FetchStatus(context));
+    if (status.scrub().running_nodes() == 0 && status.unchecked_nodes() == 0) {
+      return status;
+    }
+    uint64_t total = 0;
+    for (const v1::NodeReport& node : status.nodes())
+      total += node.used_bytes();
+    bar.Update(std::min(status.scrub().verified_bytes(), total), total);
+    absl::SleepFor(kPollInterval);
+  }
+}
+
+absl::Status Scrub(Context& context, bool wait) {
+  v1::StartScrubResponse started;
+  OCTO_RETURN_IF_ERROR(context.Call(v1::StartScrubRequest(), &started));
+  OCTO_ASSIGN_OR_RETURN(const auto status,
+                        wait ? AwaitScrub(context) : FetchStatus(context));
+  const v1::ScrubProgress& scrub = status.scrub();
+  if (context.json()) {
+    PrintJson(scrub);
+  } else if (!wait) {
+    PrintLine("Scrubbing has begun; follow it with `octo status`");
+  } else {
+    PrintLine(absl::StrCat(
+        "Verified ", Counted(scrub.verified_chunks(), "chunk"), " (",
+        FormatBytes(scrub.verified_bytes()), "): ", scrub.damaged_chunks(),
+        " damaged",
+        scrub.damaged_chunks() > 0 ? "; `octo status` shows their repair"
+                                   : ""));
+  }
+  if (wait && scrub.skipped_nodes() > 0) {
+    PrintNote(absl::StrCat(Counted(scrub.skipped_nodes(), "node"),
+                           " could not be scrubbed, and will be on returning"));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+void AddIntegrityCommands(Command root, Context& context) {
+  Command fsck =
+      root.Subcommand("fsck", "Compare the metadata with what the nodes hold");
+  fsck.Examples("octo fsck          exits with 1 if any object lacks a chunk");
+  fsck.Action([&context] { return Fsck(context); });
+
+  auto wait = std::make_shared<bool>(false);
+  Command scrub =
+      root.Subcommand("scrub", "Read back every chunk, and repair any damage");
+  scrub.Flag("--wait", wait.get(), "Return once every chunk has been read");
+  scrub.Examples("octo scrub --wait");
+  scrub.Action([&context, wait] { return Scrub(context, *wait); });
+}
+
+}  // namespace octo::cli

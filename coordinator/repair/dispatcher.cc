@@ -1,0 +1,118 @@
+#include "coordinator/repair/dispatcher.h"
+
+#include "common/crash_point.h"
+#include "common/log.h"
+#include "common/text.h"
+#include "coordinator/repair/job_runner.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+constexpr size_t kMaxJobs = 256;
+constexpr absl::Duration kRoundInterval = absl::Milliseconds(100);
+
+}  // namespace
+
+Dispatcher::Dispatcher(Term& term, Monitor& monitor, Preferences& preferences)
+    : term_(term),
+      monitor_(monitor),
+      preferences_(preferences),
+      scheduler_(monitor.health(), kMaxJobs, term.id()),
+      workers_(kMaxJobs),
+      thread_([this](const Periodic&) {
+        Dispatch();
+        return kRoundInterval;
+      }) {}
+
+// Jobs that end from now on must not wake the thread, which goes first.
+Dispatcher::~Dispatcher() {
+  absl::MutexLock lock(&mutex_);
+  stopping_ = true;
+}
+
+void Dispatcher::Dispatch() {
+  const auto view = monitor_.Refresh();
+  if (!monitor_.health().loaded() || term_.ended()) return;
+  absl::MutexLock lock(&mutex_);
+  scheduler_.SetLimits(preferences_.limits());
+  scheduler_.SetWrittenOff(preferences_.written_off());
+  for (Job& job : scheduler_.Next(*view, term_.now())) {
+    workers_.Run([this, job = std::move(job)] { Run(job); });
+  }
+  if (paused_ == scheduler_.pause_reason().empty()) {
+    paused_ = !paused_;
+    LogWarning("repair %s%s", paused_ ? "is paused: " : "goes on",
+               scheduler_.pause_reason());
+  }
+  Drill* drill = scheduler_.drill();
+  if (drill != nullptr && drill->exhausted() && !drill->report().done()) {
+    drill->Conclude(drill->report().commit() ? EndCommit(*drill)
+                                             : absl::OkStatus());
+  }
+}
+
+void Dispatcher::Run(const Job& job) {
+  const Outcome outcome = RunJob(term_, job);
+  absl::MutexLock lock(&mutex_);
+  scheduler_.Finish(job, outcome, term_.now());
+  if (!stopping_) thread_.Wake();
+}
+
+absl::Status Dispatcher::StartDrill(std::unique_ptr<Drill> drill) {
+  absl::MutexLock lock(&mutex_);
+  drained_for_drill_.clear();
+  if (drill->report().commit()) {
+    // First, or the drain would begin to copy from the nodes.
+    monitor_.SetDrilled(drill->nodes());
+    const auto view = monitor_.Refresh();
+    for (uint64_t id : drill->nodes()) {
+      if (view->Find(id)->state != AdminState::kActive) continue;
+      if (auto set = term_.membership().SetState(id, AdminState::kDraining);
+          !set.ok()) {
+        monitor_.SetDrilled({});
+        return set;
+      }
+      drained_for_drill_.insert(id);
+    }
+  }
+  scheduler_.SetDrill(std::move(drill));
+  thread_.Wake();
+  return absl::OkStatus();
+}
+
+absl::Status Dispatcher::EndCommit(const Drill& drill) {
+  absl::Status status;
+  if (drill.report().failed_stripes() == 0) {
+    CrashPoint("coordinator.drill.rebuilt");
+    for (uint64_t id : drill.nodes()) {
+      status.Update(term_.membership().SetState(id, AdminState::kRetired));
+      if (status.ok()) LogInfo("node %s was removed by a drill", FormatId(id));
+    }
+  } else {
+    for (uint64_t id : drained_for_drill_) {
+      status.Update(term_.membership().SetState(id, AdminState::kActive));
+    }
+  }
+  monitor_.SetDrilled({});
+  return status;
+}
+
+bool Dispatcher::DrillIsOver() const {
+  return scheduler_.drill() == nullptr || scheduler_.drill()->report().done();
+}
+
+std::optional<v1::GetDrillResponse> Dispatcher::DrillReport(
+    absl::Duration patience) const {
+  absl::MutexLock lock(&mutex_);
+  mutex_.AwaitWithTimeout(absl::Condition(this, &Dispatcher::DrillIsOver),
+                          patience);
+  if (scheduler_.drill() == nullptr) return std::nullopt;
+  return scheduler_.drill()->report();
+}
+
+v1::RepairProgress Dispatcher::Progress() const {
+  absl::MutexLock lock(&mutex_);
+  return scheduler_.Progress();
+}
+
+}  // namespace octo::coordinator::repair

@@ -1,0 +1,179 @@
+#include "coordinator/repair/healer.h"
+
+#include "common/log.h"
+#include "coordinator/repair/reports.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+constexpr size_t kStuckInStatus = 10;
+constexpr size_t kProblemsPerPage = 500;
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Healer>> Healer::Start(Term& term) {
+  auto preferences = std::make_unique<Preferences>(term.store());
+  OCTO_RETURN_IF_ERROR(preferences->Load());
+  OCTO_ASSIGN_OR_RETURN(const ScrubRecords records,
+                        LoadScrubRecords(term.store()));
+  return std::unique_ptr<Healer>(
+      new Healer(term, std::move(preferences), records));
+}
+
+void Healer::Serve(Coordinator& coordinator) {
+  coordinator.Handle(&Healer::GetStatus);
+  coordinator.Handle(&Healer::StartFsck);
+  coordinator.Handle(&Healer::GetFsck);
+  coordinator.Handle(&Healer::ListProblems);
+  coordinator.Handle(&Healer::StartScrub);
+  coordinator.Handle(&Healer::SetLimits);
+  coordinator.Handle(&Healer::ResumeRepair);
+  coordinator.Handle(&Healer::StartDrill);
+  coordinator.Handle(&Healer::GetDrill);
+  coordinator.Handle(&Healer::DrainNode);
+  coordinator.Handle(&Healer::RemoveNode);
+}
+
+Healer::Healer(Term& term, std::unique_ptr<Preferences> preferences,
+               const ScrubRecords& scrub_records)
+    : term_(term),
+      preferences_(std::move(preferences)),
+      monitor_(term),
+      auditor_(term, monitor_),
+      scrubber_(term, monitor_.health(), *preferences_, scrub_records),
+      dispatcher_(term, monitor_, *preferences_),
+      housekeeper_(std::make_unique<Periodic>([this](const Periodic&) {
+        KeepHouse();
+        return absl::Seconds(1);
+      })) {}
+
+Healer::~Healer() {
+  housekeeper_.reset();
+  PublishGauges({});
+}
+
+void Healer::KeepHouse() {
+  PublishGauges(Status());
+  // A node that has returned counts towards the next outage.
+  const auto view = term_.membership().View();
+  const absl::Status stored =
+      preferences_->ChangeWrittenOff([&](std::set<uint64_t>& nodes) {
+        std::erase_if(nodes, [&](uint64_t id) {
+          const NodeView* node = view->Find(id);
+          return node == nullptr || node->up() ||
+                 node->state == AdminState::kRetired;
+        });
+      });
+  if (!stored.ok() && !term_.ended()) {
+    LogWarning("cannot store repair's settings: %s", stored.message());
+  }
+}
+
+v1::GetStatusResponse Healer::Status() {
+  v1::GetStatusResponse status;
+  // These come before the counts, which then hold all that they vouch for.
+  status.set_loading(!monitor_.health().loaded());
+  status.set_unchecked_nodes(auditor_.Progress().pending);
+  const auto view = monitor_.Refresh();
+  ReportNodes(*view, monitor_.health().Holdings(), term_.now(), &status);
+  ReportStripes(monitor_.Summary(), &status);
+
+  const bool awaiting =
+      std::any_of(view->nodes().begin(), view->nodes().end(),
+                  [&](const NodeView& node) { return monitor_.Awaited(node); });
+  if (status.loading() || awaiting) {
+    status.set_health(v1::HEALTH_UNKNOWN);
+  } else if (status.unavailable_stripes() > 0) {
+    status.set_health(v1::HEALTH_UNAVAILABLE);
+  } else if (status.degraded_stripes() > 0) {
+    status.set_health(v1::HEALTH_DEGRADED);
+  } else if (status.unchecked_nodes() == 0) {
+    status.set_health(v1::HEALTH_HEALTHY);
+  }
+  *status.mutable_repair() = dispatcher_.Progress();
+  *status.mutable_scrub() = scrubber_.Progress();
+  *status.mutable_limits() = preferences_->limits();
+  if (const auto hold = term_.history().hold(); hold.held()) {
+    status.set_deletion_hold(hold.reason());
+  }
+  status.set_cluster_id(term_.cluster().id());
+  return status;
+}
+
+absl::Status Healer::GetStatus(ServerCall&, const v1::GetStatusRequest&,
+                               v1::GetStatusResponse* response) {
+  *response = Status();
+  return ReportProblems(term_.stripes(),
+                        monitor_.health().Stuck(kStuckInStatus),
+                        response->mutable_repair()->mutable_stuck());
+}
+
+absl::Status Healer::StartFsck(ServerCall&, const v1::StartFsckRequest&,
+                               v1::StartFsckResponse* response) {
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, auditor_.RequestAll());
+  response->set_fsck_id(id);
+  return absl::OkStatus();
+}
+
+absl::Status Healer::GetFsck(ServerCall&, const v1::GetFsckRequest& request,
+                             v1::GetFsckResponse* response) {
+  if (request.fsck_id() < term_.id() ||
+      request.fsck_id() >= term_.ids().Bound()) {
+    return absl::AbortedError(
+        "the coordinator has restarted or changed since the check began");
+  }
+  const bool loaded = monitor_.health().loaded();
+  const AuditProgress progress = auditor_.Progress(request.fsck_id());
+  response->set_done(loaded && progress.pending == 0);
+  response->set_checked_nodes(progress.checked);
+  response->set_pending_nodes(progress.pending);
+  response->mutable_unreachable_nodes()->Assign(progress.unreachable.begin(),
+                                                progress.unreachable.end());
+  monitor_.Refresh();
+  const HealthSummary summary = monitor_.Summary();
+  response->set_stripes(summary.stripes);
+  response->set_degraded_stripes(summary.degraded);
+  response->set_unavailable_stripes(summary.unavailable);
+  return absl::OkStatus();
+}
+
+absl::Status Healer::ListProblems(ServerCall&,
+                                  const v1::ListProblemsRequest& request,
+                                  v1::ListProblemsResponse* response) {
+  std::optional<Key> after;
+  if (request.has_after()) after = Key::Of(request.after());
+  const std::vector<StripeHealth> page =
+      monitor_.health().Problems(after, kProblemsPerPage);
+  if (page.size() == kProblemsPerPage) {
+    *response->mutable_next() = page.back().key.ToProto();
+  }
+  return ReportProblems(term_.stripes(), page, response->mutable_problems());
+}
+
+absl::Status Healer::StartScrub(ServerCall&, const v1::StartScrubRequest&,
+                                v1::StartScrubResponse*) {
+  // A scrub reads what nodes have. An audit finds what they lack.
+  OCTO_RETURN_IF_ERROR(auditor_.RequestAll().status());
+  return scrubber_.RequestAll();
+}
+
+absl::Status Healer::SetLimits(ServerCall&, const v1::SetLimitsRequest& request,
+                               v1::SetLimitsResponse* response) {
+  OCTO_RETURN_IF_ERROR(preferences_->SetLimits(request.limits()));
+  *response->mutable_limits() = preferences_->limits();
+  return absl::OkStatus();
+}
+
+absl::Status Healer::ResumeRepair(ServerCall&, const v1::ResumeRepairRequest&,
+                                  v1::ResumeRepairResponse* response) {
+  const auto view = term_.membership().SettledView();
+  return preferences_->ChangeWrittenOff([&](std::set<uint64_t>& nodes) {
+    for (const NodeView& node : view->nodes()) {
+      if (node.up() || node.state == AdminState::kRetired) continue;
+      nodes.insert(node.id);
+      response->add_nodes(node.id);
+    }
+  });
+}
+
+}  // namespace octo::coordinator::repair

@@ -1,0 +1,84 @@
+// Health, repair, scrubbing and the care of nodes for one term, and the Admin
+// service over them. docs/repair.md describes the behaviour.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <set>
+#include <string>
+
+#include "common/periodic.h"
+#include "coordinator/coordinator.h"
+#include "coordinator/repair/auditor.h"
+#include "coordinator/repair/dispatcher.h"
+#include "coordinator/repair/monitor.h"
+#include "coordinator/repair/preferences.h"
+#include "coordinator/repair/scrubber.h"
+#include "proto/admin.pb.h"
+
+namespace octo::coordinator::repair {
+
+// Thread-safe. The handlers are those of proto/admin.proto. They ignore the
+// ServerCall, so code in this process may pass an empty one.
+class Healer {
+ public:
+  static absl::StatusOr<std::unique_ptr<Healer>> Start(Term& term);
+  static void Serve(Coordinator& coordinator);
+  // The term must have ended.
+  ~Healer();
+
+  // For the state of one stripe's chunks: health().Find(Key::Of(key)).
+  const HealthMap& health() { return monitor_.health(); }
+
+  absl::Status GetStatus(ServerCall&, const v1::GetStatusRequest& request,
+                         v1::GetStatusResponse* response);
+  absl::Status StartFsck(ServerCall&, const v1::StartFsckRequest& request,
+                         v1::StartFsckResponse* response);
+  absl::Status GetFsck(ServerCall&, const v1::GetFsckRequest& request,
+                       v1::GetFsckResponse* response);
+  absl::Status ListProblems(ServerCall&, const v1::ListProblemsRequest& request,
+                            v1::ListProblemsResponse* response);
+  absl::Status StartScrub(ServerCall&, const v1::StartScrubRequest& request,
+                          v1::StartScrubResponse* response);
+  absl::Status SetLimits(ServerCall&, const v1::SetLimitsRequest& request,
+                         v1::SetLimitsResponse* response);
+  absl::Status ResumeRepair(ServerCall&, const v1::ResumeRepairRequest& request,
+                            v1::ResumeRepairResponse* response);
+
+  // In healer_nodes.cc.
+  absl::Status StartDrill(ServerCall&, const v1::StartDrillRequest& request,
+                          v1::StartDrillResponse* response);
+  absl::Status GetDrill(ServerCall&, const v1::GetDrillRequest& request,
+                        v1::GetDrillResponse* response);
+  absl::Status DrainNode(ServerCall&, const v1::DrainNodeRequest& request,
+                         v1::DrainNodeResponse* response);
+  absl::Status RemoveNode(ServerCall&, const v1::RemoveNodeRequest& request,
+                          v1::RemoveNodeResponse* response);
+
+ private:
+  Healer(Term& term, std::unique_ptr<Preferences> preferences,
+         const ScrubRecords& scrub_records);
+
+  // All but the stuck stripes, whose names take I/O.
+  v1::GetStatusResponse Status();
+  void KeepHouse();
+  // Waits a little for the start of a term to pass, and asks the nodes but
+  // `except` whether they are there.
+  absl::Status LearnHealth(const std::set<uint64_t>& except);
+  absl::Status RefuseDuringDrill(uint64_t node_id) const;
+
+  Term& term_;
+  const std::unique_ptr<Preferences> preferences_;
+  Monitor monitor_;
+  Auditor auditor_;
+  Scrubber scrubber_;
+  Dispatcher dispatcher_;
+
+  // Each drill, drain and removal is judged with the earlier ones in effect.
+  absl::Mutex operation_mutex_;
+  uint64_t drill_request_id_ = 0;
+
+  std::unique_ptr<Periodic> housekeeper_;
+};
+
+}  // namespace octo::coordinator::repair

@@ -1,0 +1,250 @@
+// The Healer's operations on nodes: drills, drains and removals.
+#include "absl/algorithm/container.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "common/crash_point.h"
+#include "common/log.h"
+#include "common/text.h"
+#include "coordinator/repair/healer.h"
+#include "coordinator/repair/reports.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+// A little over kSettleTime.
+constexpr absl::Duration kLearningPatience = absl::Seconds(15);
+constexpr absl::Duration kLongestDrillPoll = absl::Seconds(5);
+
+// A removed node is found only by its whole id.
+absl::StatusOr<uint64_t> ResolveNode(const ClusterView& view,
+                                     const std::string& text) {
+  const std::string prefix = absl::AsciiStrToLower(text);
+  std::vector<uint64_t> matches;
+  for (const NodeView& node : view.nodes()) {
+    const std::string id = FormatId(node.id);
+    if (node.state == AdminState::kRetired
+            ? id == prefix
+            : !prefix.empty() && absl::StartsWith(id, prefix)) {
+      matches.push_back(node.id);
+    }
+  }
+  if (matches.size() == 1) return matches.front();
+  const std::string shown = Printable(text.substr(0, 64));
+  if (matches.empty()) {
+    return absl::NotFoundError(
+        absl::StrCat("there is no node \"", shown, "\"; see `octo node list`"));
+  }
+  return absl::InvalidArgumentError(absl::StrCat("the ids of ", matches.size(),
+                                                 " nodes begin with \"", shown,
+                                                 "\"; give more digits"));
+}
+
+// One that is away already, since every stripe is known to survive that, and
+// otherwise the fullest.
+absl::StatusOr<uint64_t> ChooseDrillNode(const ClusterView& view,
+                                         const NodeHoldings& holdings) {
+  std::pair<bool, uint64_t> best;
+  uint64_t chosen = 0;
+  for (const auto& [id, holding] : holdings) {
+    const NodeView* node = view.Find(id);
+    if (holding.chunks == 0 || node == nullptr ||
+        node->state == AdminState::kRetired) {
+      continue;
+    }
+    const std::pair rank(holding.condition.presence != Presence::kUp,
+                         holding.bytes);
+    if (rank > best) {
+      best = rank;
+      chosen = id;
+    }
+  }
+  if (chosen != 0) return chosen;
+  return absl::FailedPreconditionError(
+      "no node holds any data; put an object before a drill");
+}
+
+// Stripes that are as wide as the cluster would be without the node.
+uint64_t CountUnmovable(const HealthMap& health, const ClusterView& view,
+                        uint64_t node_id) {
+  int others = 0;
+  for (const NodeView& node : view.nodes()) {
+    others += node.id != node_id && node.state == AdminState::kActive &&
+              node.liveness != Liveness::kDead;
+  }
+  uint64_t unmovable = 0;
+  health.ForEachOn({node_id}, [&](const StripeHealth& stripe) {
+    unmovable += stripe.code->n() > others;
+    return true;
+  });
+  return unmovable;
+}
+
+// A node that is away may yet return and make an unreadable stripe whole.
+absl::Status CheckNothingNeeds(const HealthMap& health, StripeTable& table,
+                               uint64_t node_id) {
+  const std::set<uint64_t> nodes = {node_id};
+  uint64_t needy = 0;
+  Key example;
+  health.ForEachOn(nodes, [&](const StripeHealth& stripe) {
+    if (!stripe.code->Survives(stripe.missing() | stripe.ChunksOn(nodes))) {
+      ++needy;
+      example = stripe.key;
+    }
+    return true;
+  });
+  if (needy == 0) return absl::OkStatus();
+  const auto owner = table.Owner(example.ToProto());
+  return absl::FailedPreconditionError(
+      absl::StrCat("data would be lost: ", Counted(needy, "stripe"),
+                   " cannot be read without node ", FormatId(node_id),
+                   owner.ok() ? absl::StrCat(", for one in ", owner->bucket,
+                                             "/", Printable(owner->key))
+                              : "",
+                   "; see `octo fsck`"));
+}
+
+}  // namespace
+
+absl::Status Healer::LearnHealth(const std::set<uint64_t>& except) {
+  const absl::Time deadline = absl::Now() + kLearningPatience;
+  while (!monitor_.health().loaded() || auditor_.Progress().pending > 0) {
+    if (term_.ended()) {
+      return absl::UnavailableError("this coordinator no longer leads");
+    }
+    if (absl::Now() > deadline) {
+      return absl::FailedPreconditionError(
+          "the coordinator is still checking what the nodes hold; try again "
+          "once `octo status` shows their health");
+    }
+    absl::SleepFor(absl::Milliseconds(50));
+  }
+  auditor_.Probe(except);
+  return absl::OkStatus();
+}
+
+absl::Status Healer::RefuseDuringDrill(uint64_t node_id) const {
+  const auto drill = dispatcher_.DrillReport();
+  if (drill && !drill->done() && drill->commit() &&
+      absl::c_linear_search(drill->nodes(), node_id)) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("a drill is about to remove node ", FormatId(node_id)));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Healer::StartDrill(ServerCall&,
+                                const v1::StartDrillRequest& request,
+                                v1::StartDrillResponse* response) {
+  absl::MutexLock lock(&operation_mutex_);
+  if (const auto last = dispatcher_.DrillReport()) {
+    if (request.request_id() != 0 &&
+        request.request_id() == drill_request_id_) {
+      response->set_drill_id(last->drill_id());
+      return absl::OkStatus();
+    }
+    if (!last->done()) {
+      return absl::FailedPreconditionError(
+          "another drill is running; follow it with `octo drill --watch`");
+    }
+  }
+  std::set<uint64_t> nodes;
+  for (const std::string& name : request.nodes()) {
+    OCTO_ASSIGN_OR_RETURN(const uint64_t id,
+                          ResolveNode(*term_.membership().View(), name));
+    nodes.insert(id);
+  }
+  OCTO_RETURN_IF_ERROR(LearnHealth(nodes));
+  const auto view = monitor_.Refresh();
+  if (nodes.empty()) {
+    OCTO_ASSIGN_OR_RETURN(const uint64_t id,
+                          ChooseDrillNode(*view, monitor_.health().Holdings()));
+    nodes.insert(id);
+  }
+  OCTO_ASSIGN_OR_RETURN(const uint64_t drill_id, term_.ids().Next());
+  OCTO_ASSIGN_OR_RETURN(
+      auto drill, Drill::Prepare(drill_id, std::move(nodes), request.commit(),
+                                 monitor_.health(), *view, term_.now()));
+  OCTO_RETURN_IF_ERROR(dispatcher_.StartDrill(std::move(drill)));
+  drill_request_id_ = request.request_id();
+  response->set_drill_id(drill_id);
+  return absl::OkStatus();
+}
+
+absl::Status Healer::GetDrill(ServerCall&, const v1::GetDrillRequest& request,
+                              v1::GetDrillResponse* response) {
+  const auto report = dispatcher_.DrillReport(
+      std::min(absl::Milliseconds(request.wait_millis()), kLongestDrillPoll));
+  if (!report && request.drill_id() == 0) {
+    return absl::NotFoundError("this coordinator has run no drill");
+  }
+  if (!report ||
+      (request.drill_id() != 0 && request.drill_id() != report->drill_id())) {
+    return absl::AbortedError(
+        "the coordinator no longer knows the drill: it has restarted or run "
+        "another; see `octo status`");
+  }
+  *response = *report;
+  return absl::OkStatus();
+}
+
+absl::Status Healer::DrainNode(ServerCall&, const v1::DrainNodeRequest& request,
+                               v1::DrainNodeResponse* response) {
+  absl::MutexLock lock(&operation_mutex_);
+  auto view = term_.membership().View();
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, ResolveNode(*view, request.node()));
+  OCTO_RETURN_IF_ERROR(RefuseDuringDrill(id));
+  if (request.cancel() && !view->Find(id)->storage_fault.empty()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "node ", FormatId(id), " drains because it cannot write: ",
+        view->Find(id)->storage_fault, "; mend that and restart it"));
+  }
+  if (!request.cancel() && view->Find(id)->state == AdminState::kActive) {
+    OCTO_RETURN_IF_ERROR(LearnHealth({id}));
+    if (const uint64_t stripes = CountUnmovable(health(), *view, id)) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("too few nodes would be left for ",
+                       Counted(stripes, "stripe"), "; add a node first"));
+    }
+  }
+  OCTO_RETURN_IF_ERROR(term_.membership().SetState(
+      id, request.cancel() ? AdminState::kActive : AdminState::kDraining));
+  CrashPoint("coordinator.drain.begun");
+  LogInfo("node %s %s", FormatId(id),
+          request.cancel() ? "no longer drains" : "is draining");
+  view = monitor_.Refresh();
+  *response->mutable_node() =
+      ReportNode(*view->Find(id), health().Holdings(), term_.now());
+  return absl::OkStatus();
+}
+
+absl::Status Healer::RemoveNode(ServerCall&,
+                                const v1::RemoveNodeRequest& request,
+                                v1::RemoveNodeResponse* response) {
+  absl::MutexLock lock(&operation_mutex_);
+  const auto view = term_.membership().View();
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, ResolveNode(*view, request.node()));
+  OCTO_RETURN_IF_ERROR(RefuseDuringDrill(id));
+  response->set_id(id);
+  if (view->Find(id)->state == AdminState::kRetired) return absl::OkStatus();
+
+  OCTO_RETURN_IF_ERROR(LearnHealth({}));
+  monitor_.Refresh();
+  OCTO_RETURN_IF_ERROR(CheckNothingNeeds(health(), term_.stripes(), id));
+  const NodeHolding holding = health().Holdings()[id];
+  if (holding.chunks > 0 && holding.condition.presence == Presence::kUp &&
+      !request.force()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "node ", FormatId(id), " is up and holds ",
+        Counted(holding.chunks, "chunk"), "; run `octo node drain ",
+        FormatId(id), " --wait` first, or add --force to have them rebuilt"));
+  }
+  OCTO_RETURN_IF_ERROR(term_.membership().SetState(id, AdminState::kRetired));
+  LogInfo("node %s was removed, with %s", FormatId(id),
+          Counted(holding.chunks, "chunk"));
+  response->set_lost_chunks(holding.chunks);
+  return absl::OkStatus();
+}
+
+}  // namespace octo::coordinator::repair

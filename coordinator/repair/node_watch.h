@@ -1,0 +1,69 @@
+// What repair makes of each node's silence: a function of views and a clock.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <set>
+
+#include "absl/time/time.h"
+#include "coordinator/cluster_view.h"
+
+namespace octo::coordinator::repair {
+
+// Long enough for nodes that fail together to be seen to have done so.
+inline constexpr absl::Duration kQuietTime = absl::Seconds(2);
+// Long enough for every node to find a new leader.
+inline constexpr absl::Duration kSettleTime = absl::Seconds(12);
+
+enum class Presence : uint8_t {
+  kUp,
+  // Its chunks are missing, but it is too soon to rebuild any.
+  kQuiet,
+  // Its chunks are rebuilt where a stripe has no margin left.
+  kSuspect,
+  kDead,
+};
+
+struct NodeCondition {
+  Presence presence = Presence::kQuiet;
+  // Its chunks are to move elsewhere.
+  bool draining = false;
+  // A committed drill is rebuilding its chunks, so repair leaves them alone.
+  bool drilled = false;
+  // Equal for nodes on the same host, and in the same rack.
+  uint64_t host = 0;
+  uint64_t rack = 0;
+
+  bool operator==(const NodeCondition&) const = default;
+};
+
+using NodeConditions = std::map<uint64_t, NodeCondition>;
+
+// Not thread-safe.
+class NodeWatch {
+ public:
+  NodeWatch(absl::Time term_start, absl::Duration dead_after)
+      : term_start_(term_start), dead_after_(dead_after) {}
+
+  // A node that sends heartbeats but cannot be checked counts as silent.
+  void SetReachable(uint64_t node_id, bool reachable);
+  void SetDrilled(std::set<uint64_t> node_ids) {
+    drilled_ = std::move(node_ids);
+  }
+
+  // Whether the node may simply not have found this leader yet.
+  bool Awaited(const NodeView& node, absl::Time now) const;
+
+  NodeConditions Judge(const ClusterView& view, absl::Time now);
+
+ private:
+  Presence PresenceOf(const NodeView& node, absl::Time now);
+
+  const absl::Time term_start_;
+  const absl::Duration dead_after_;
+  std::set<uint64_t> unreachable_;
+  std::set<uint64_t> drilled_;
+  std::map<uint64_t, absl::Time> away_since_;
+};
+
+}  // namespace octo::coordinator::repair

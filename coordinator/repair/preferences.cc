@@ -1,0 +1,102 @@
+#include "coordinator/repair/preferences.h"
+
+#include "absl/strings/str_cat.h"
+#include "coordinator/records.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+// Within schema::kRepair.
+constexpr char kKey[] = "repair/settings";
+constexpr uint32_t kMaxConcurrency = 64;
+constexpr uint64_t kDay = 24 * 3600;
+
+}  // namespace
+
+v1::Limits DefaultLimits() {
+  v1::Limits limits;
+  limits.set_repair_concurrency(2);
+  limits.set_repair_rate(0);
+  limits.set_rebalance_rate(32 << 20);
+  // A week for a full disk of 20 TB.
+  limits.set_scrub_rate(32 << 20);
+  limits.set_scrub_interval_seconds(14 * kDay);
+  return limits;
+}
+
+absl::Status Preferences::Load() {
+  OCTO_ASSIGN_OR_RETURN(const auto stored,
+                        ReadRecord<v1::RepairSettingsRecord>(store_, kKey));
+  absl::MutexLock lock(&mutex_);
+  record_ = stored.record;
+  return absl::OkStatus();
+}
+
+v1::RepairSettingsRecord Preferences::record() const {
+  absl::MutexLock lock(&mutex_);
+  return record_;
+}
+
+absl::Status Preferences::Change(
+    const std::function<void(v1::RepairSettingsRecord&)>& change) {
+  absl::MutexLock writing(&write_mutex_);
+  v1::RepairSettingsRecord changed = record();
+  const std::string before = changed.SerializeAsString();
+  change(changed);
+  if (changed.SerializeAsString() == before) return absl::OkStatus();
+  OCTO_RETURN_IF_ERROR(WriteRecord(store_, kKey, changed));
+  absl::MutexLock lock(&mutex_);
+  record_ = std::move(changed);
+  return absl::OkStatus();
+}
+
+v1::Limits Preferences::limits() const {
+  v1::Limits limits = DefaultLimits();
+  limits.MergeFrom(record().limits());
+  return limits;
+}
+
+absl::Status Preferences::SetLimits(const v1::Limits& limits) {
+  if (limits.has_repair_concurrency() &&
+      (limits.repair_concurrency() < 1 ||
+       limits.repair_concurrency() > kMaxConcurrency)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the concurrency must be from 1 to ", kMaxConcurrency));
+  }
+  if (limits.scrub_interval_seconds() > 3650 * kDay) {
+    return absl::InvalidArgumentError(
+        "the scrub interval must be ten years or less; 0 means never");
+  }
+  return Change([&](v1::RepairSettingsRecord& record) {
+    record.mutable_limits()->MergeFrom(limits);
+    record.mutable_limits()->DiscardUnknownFields();
+  });
+}
+
+std::set<uint64_t> Preferences::written_off() const {
+  absl::MutexLock lock(&mutex_);
+  return {record_.written_off_nodes().begin(),
+          record_.written_off_nodes().end()};
+}
+
+absl::Status Preferences::ChangeWrittenOff(
+    const std::function<void(std::set<uint64_t>&)>& change) {
+  return Change([&](v1::RepairSettingsRecord& record) {
+    std::set<uint64_t> nodes = written_off();
+    change(nodes);
+    record.mutable_written_off_nodes()->Assign(nodes.begin(), nodes.end());
+  });
+}
+
+uint64_t Preferences::scrub_request_id() const {
+  absl::MutexLock lock(&mutex_);
+  return record_.scrub_request_id();
+}
+
+absl::Status Preferences::RequestScrub(uint64_t id) {
+  return Change([&](v1::RepairSettingsRecord& record) {
+    record.set_scrub_request_id(std::max(id, record.scrub_request_id()));
+  });
+}
+
+}  // namespace octo::coordinator::repair

@@ -1,0 +1,28 @@
+// What repair knows, as the messages of the Admin service and as metrics.
+#pragma once
+
+#include "absl/status/statusor.h"
+#include "coordinator/cluster_view.h"
+#include "coordinator/repair/health_map.h"
+#include "coordinator/stripe_table.h"
+#include "proto/admin.pb.h"
+
+namespace octo::coordinator::repair {
+
+v1::NodeReport ReportNode(const NodeView& node, const NodeHoldings& holdings,
+                          absl::Time now);
+
+// Adds the nodes and their capacity, and the counts of stripes.
+void ReportNodes(const ClusterView& view, const NodeHoldings& holdings,
+                 absl::Time now, v1::GetStatusResponse* status);
+void ReportStripes(const HealthSummary& summary, v1::GetStatusResponse* status);
+
+// Appends a problem for each stripe that an object or a put still uses.
+absl::Status ReportProblems(
+    StripeTable& table, const std::vector<StripeHealth>& stripes,
+    google::protobuf::RepeatedPtrField<v1::StripeProblem>* problems);
+
+// An empty status zeroes the gauges, as they should be on a standby.
+void PublishGauges(const v1::GetStatusResponse& status);
+
+}  // namespace octo::coordinator::repair

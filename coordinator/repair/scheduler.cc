@@ -1,0 +1,144 @@
+#include "coordinator/repair/scheduler.h"
+
+#include "absl/strings/str_cat.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+// An outage is at least this many nodes, and more than a third of all.
+constexpr int kLeastOutage = 3;
+constexpr int kMaxStripesPerRound = 4096;
+constexpr size_t kRateSamples = 30;
+
+bool IsOutage(int away, int all) {
+  return away >= kLeastOutage && 3 * away > all;
+}
+
+}  // namespace
+
+bool Scheduler::DetectOutage(const Round& round) {
+  int all = 0;
+  int away = 0;
+  int quiet = 0;
+  for (const auto& [id, holding] : round.holdings()) {
+    const NodeView* node = round.view().Find(id);
+    if (node == nullptr || node->state == AdminState::kRetired) continue;
+    const Presence presence = holding.condition.presence;
+    if (presence != Presence::kUp) {
+      if (holding.chunks == 0 || written_off_.contains(id)) continue;
+      ++away;
+      quiet += presence == Presence::kQuiet;
+    }
+    ++all;
+  }
+  progress_.set_paused(
+      !IsOutage(away - quiet, all)
+          ? ""
+          : absl::StrCat(away, " of ", all,
+                         " nodes are away at once; bring them back, or run "
+                         "`octo repair resume` to rebuild without them"));
+  return IsOutage(away, all);
+}
+
+bool Scheduler::StartRepairs(Round& round) {
+  std::optional<StripeHealth> stripe;
+  int busy = 0;
+  int busy_priority = 0;
+  for (int i = 0; i < kMaxStripesPerRound && busy < kMaxBusyPerRound; ++i) {
+    stripe = health_.NextDue(stripe ? &*stripe : nullptr);
+    if (!stripe) return busy == 0;
+    // Less urgent stripes must not take the nodes that these are waiting for.
+    if (round.full() || (busy > 0 && stripe->priority > busy_priority)) break;
+    // The map is catching up with a node that has returned.
+    if ((stripe->rebuild | stripe->move) == 0) continue;
+    auto job = round.Plan(
+        *stripe,
+        {.kind = stripe->rebuild != 0 ? JobKind::kRepair : JobKind::kDrain,
+         .rebuild = stripe->rebuild,
+         .move = stripe->move,
+         .avoided_node = stripe->failed_node});
+    if (!job.ok()) {
+      health_.BackOff(stripe->key, std::string(job.status().message()), 0,
+                      round.now());
+    } else if (!round.Start(*std::move(job))) {
+      ++busy;
+      busy_priority = stripe->priority;
+    }
+  }
+  return false;
+}
+
+std::vector<Job> Scheduler::Next(const ClusterView& view, absl::Time now) {
+  health_.Tick(now);
+  Round round(view, now, health_, throttle_, random_,
+              max_running_ - progress_.running());
+  const bool caught_up = !DetectOutage(round) && StartRepairs(round);
+  const bool drilling = drill_ != nullptr && !drill_->report().done();
+  if (drilling) drill_->StartJobs(round);
+  const bool may_rebalance = caught_up && !drilling;
+  if (may_rebalance) rebalancer_.StartJobs(round);
+  progress_.set_rebalancing(may_rebalance && rebalancer_.active());
+
+  std::vector<Job> jobs = round.TakeJobs();
+  progress_.set_running(progress_.running() +
+                        static_cast<uint32_t>(jobs.size()));
+  if (caught_up && progress_.running() == 0 && !rebalancer_.active()) {
+    samples_.clear();
+  }
+  SampleRate(now);
+  return jobs;
+}
+
+void Scheduler::SampleRate(absl::Time now) {
+  const uint64_t stored = progress_.rebuilt_bytes() + progress_.moved_bytes();
+  if (samples_.empty() ||
+      absl::AbsDuration(now - samples_.back().first) >= absl::Seconds(1)) {
+    samples_.emplace_back(now, stored);
+    if (samples_.size() > kRateSamples) samples_.pop_front();
+  }
+  const double seconds = absl::ToDoubleSeconds(now - samples_.front().first);
+  const auto bytes = static_cast<double>(stored - samples_.front().second);
+  progress_.set_bytes_per_second(
+      seconds > 0 ? static_cast<uint64_t>(bytes / seconds) : 0);
+}
+
+void Scheduler::Finish(const Job& job, const Outcome& outcome, absl::Time now) {
+  throttle_.Finish(job, outcome);
+  progress_.set_running(progress_.running() - 1);
+  if (job.kind == JobKind::kDrill || job.kind == JobKind::kRehearsal) {
+    drill_->Finish(job, outcome, now);
+  } else if (job.kind == JobKind::kRebalance) {
+    rebalancer_.Finish(job, outcome, now);
+  } else if (!outcome.status.ok()) {
+    health_.BackOff(job.stripe.key, std::string(outcome.status.message()),
+                    job.worker(), now);
+  }
+  health_.Release(job.stripe.key);
+  if (job.kind == JobKind::kRehearsal) return;
+
+  const codec::ChunkSet lost = job.unreadable | job.stripe.missing();
+  const uint64_t rebuilt = codec::CountChunks(outcome.done & lost);
+  const uint64_t moved = codec::CountChunks(outcome.done & ~lost);
+  const uint64_t bytes = job.stripe.chunk_bytes;
+  progress_.set_rebuilt_chunks(progress_.rebuilt_chunks() + rebuilt);
+  progress_.set_rebuilt_bytes(progress_.rebuilt_bytes() + rebuilt * bytes);
+  progress_.set_moved_chunks(progress_.moved_chunks() + moved);
+  progress_.set_moved_bytes(progress_.moved_bytes() + moved * bytes);
+  progress_.set_network_bytes(progress_.network_bytes() +
+                              outcome.network_bytes());
+}
+
+v1::RepairProgress Scheduler::Progress() const {
+  const HealthSummary summary = health_.Summary();
+  v1::RepairProgress progress = progress_;
+  progress.set_backlog_stripes(summary.due_stripes);
+  progress.set_backlog_bytes(summary.due_bytes);
+  progress.set_stuck_stripes(summary.stuck_stripes);
+  if (progress.bytes_per_second() > 0 && progress.paused().empty()) {
+    progress.set_seconds_left(static_cast<double>(summary.due_bytes) /
+                              static_cast<double>(progress.bytes_per_second()));
+  }
+  return progress;
+}
+
+}  // namespace octo::coordinator::repair

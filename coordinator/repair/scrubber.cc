@@ -1,0 +1,239 @@
+#include "coordinator/repair/scrubber.h"
+
+#include <limits>
+
+#include "common/bytes.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "coordinator/records.h"
+#include "coordinator/repair/audit.h"
+#include "coordinator/schema.h"
+#include "proto/node.pb.h"
+
+namespace octo::coordinator::repair {
+namespace {
+
+// Within schema::kRepair, and followed by the node's id.
+constexpr char kKeyPrefix[] = "repair/scrub/";
+constexpr size_t kScrubThreads = 64;
+constexpr absl::Duration kTick = absl::Milliseconds(100);
+constexpr uint32_t kMaxBatchChunks = 64;
+constexpr uint64_t kMaxBatchBytes = 16 << 20;
+constexpr absl::Duration kCallTimeout = absl::Seconds(60);
+// So the metadata takes about ten writes a second, however many nodes scrub.
+constexpr absl::Duration kSaveIntervalPerNode = absl::Milliseconds(100);
+// After this many failures a node counts as skipped, and is tried less often.
+constexpr int kPatientFailures = 5;
+
+std::string KeyOf(uint64_t node_id) {
+  std::string key = kKeyPrefix;
+  AppendBigEndian64(node_id, &key);
+  return key;
+}
+
+void CountVerified(int chunks, const v1::CheckChunksResponse& response,
+                   v1::ScrubRecord& record) {
+  static auto& bytes = CounterMetric("octo_scrub_verified_bytes_total",
+                                     "Bytes that scrubbing has read back.");
+  static auto& damaged =
+      CounterMetric("octo_scrub_damaged_chunks_total",
+                    "Damaged chunks that scrubbing has met.");
+  bytes.Increment(static_cast<double>(response.verified_bytes()));
+  damaged.Increment(response.damaged_size());
+  record.set_verified_chunks(record.verified_chunks() + chunks -
+                             response.absent_size());
+  record.set_verified_bytes(record.verified_bytes() +
+                            response.verified_bytes());
+  record.set_damaged_chunks(record.damaged_chunks() + response.damaged_size());
+}
+
+}  // namespace
+
+absl::StatusOr<ScrubRecords> LoadScrubRecords(MetadataStore& store) {
+  ScrubRecords records;
+  OCTO_RETURN_IF_ERROR(
+      ForEachEntry(store, kKeyPrefix, [&](const KeyValue& entry) {
+        return DecodeRecord(entry.key, entry.value,
+                            &records[schema::TrailingId(entry.key)]);
+      }));
+  return records;
+}
+
+Scrubber::Scrubber(Term& term, HealthMap& health, Preferences& preferences,
+                   const ScrubRecords& records)
+    : term_(term),
+      health_(health),
+      preferences_(preferences),
+      states_([&] {
+        std::map<uint64_t, State> states;
+        for (const auto& [id, record] : records) states[id].record = record;
+        return states;
+      }()),
+      workers_(kScrubThreads),
+      thread_([this](const Periodic&) {
+        if (health_.loaded() && !term_.ended()) Tick();
+        return kTick;
+      }) {}
+
+// Steps that end from now on must not wake the thread, which goes first.
+Scrubber::~Scrubber() {
+  absl::MutexLock lock(&mutex_);
+  stopping_ = true;
+}
+
+absl::Status Scrubber::RequestAll() {
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, term_.ids().Next());
+  OCTO_RETURN_IF_ERROR(preferences_.RequestScrub(id));
+  absl::MutexLock lock(&mutex_);
+  for (auto& [node_id, state] : states_) {
+    state.failures = 0;
+    state.not_before = absl::InfinitePast();
+  }
+  return absl::OkStatus();
+}
+
+bool Scrubber::OwesNewPass(const NodeView& node,
+                           const v1::ScrubRecord& record) const {
+  if (preferences_.scrub_request_id() > record.pass_id()) return true;
+  const absl::Duration interval =
+      absl::Seconds(preferences_.limits().scrub_interval_seconds());
+  const absl::Time last = absl::FromUnixMicros(
+      std::max(static_cast<int64_t>(record.pass_id()), node.joined_micros));
+  return !record.running() && interval > absl::ZeroDuration() &&
+         term_.now() - last >= interval;
+}
+
+void Scrubber::Tick() {
+  const auto view = term_.membership().View();
+  const uint64_t rate = preferences_.limits().scrub_rate();
+  const absl::Time now = term_.now();
+  absl::MutexLock lock(&mutex_);
+  for (const NodeView& node : view->nodes()) {
+    State& state = states_[node.id];
+    if (!node.up() || state.busy || now < state.not_before ||
+        !state.debt.Paid(rate, now) ||
+        !(state.record.running() || OwesNewPass(node, state.record))) {
+      continue;
+    }
+    state.busy = true;
+    workers_.Run([this, view, &node] { Step(node, view->nodes().size()); });
+  }
+}
+
+absl::Status Scrubber::Advance(const NodeView& node, v1::ScrubRecord& record) {
+  v1::ListChunksRequest list;
+  list.set_node_id(node.id);
+  list.set_after_chunk_id(record.after_chunk_id());
+  list.set_limit(kMaxBatchChunks);
+  v1::ListChunksResponse page;
+  OCTO_RETURN_IF_ERROR(term_.CallNode(node, list, &page, kCallTimeout));
+
+  const uint64_t rate = preferences_.limits().scrub_rate();
+  const uint64_t budget =
+      rate == 0 ? kMaxBatchBytes : std::min(rate / 4, kMaxBatchBytes);
+  v1::CheckChunksRequest check;
+  check.set_node_id(node.id);
+  check.set_verify(true);
+  std::map<uint64_t, Key> keys;
+  uint64_t bytes = 0;
+  bool more = page.more();
+  for (const v1::InventoryEntry& chunk : page.chunks()) {
+    if (chunk.chunk_id() > record.pass_id() || bytes > budget) {
+      more = chunk.chunk_id() <= record.pass_id();
+      break;
+    }
+    check.add_chunk_ids(chunk.chunk_id());
+    keys[chunk.chunk_id()] = Key::Of(chunk.stripe_key());
+    bytes += chunk.bytes();
+  }
+  if (!keys.empty()) {
+    v1::CheckChunksResponse found;
+    OCTO_RETURN_IF_ERROR(term_.CallNode(node, check, &found, kCallTimeout));
+    for (uint64_t id : found.damaged()) MarkBad(health_, keys[id], node.id, id);
+    CountVerified(check.chunk_ids_size(), found, record);
+    record.set_after_chunk_id(*check.chunk_ids().rbegin());
+  }
+  if (!more) {
+    record.set_running(false);
+    record.set_finished_micros(absl::ToUnixMicros(term_.now()));
+  }
+  return absl::OkStatus();
+}
+
+void Scrubber::Step(const NodeView& node, size_t node_count) {
+  mutex_.Lock();
+  State& state = states_[node.id];
+  v1::ScrubRecord record = state.record;
+  const bool save_due = absl::AbsDuration(term_.now() - state.saved) >=
+                        node_count * kSaveIntervalPerNode;
+  mutex_.Unlock();
+
+  uint64_t bytes_before = record.verified_bytes();
+  const absl::Status status = [&]() -> absl::Status {
+    if (OwesNewPass(node, record)) {
+      OCTO_ASSIGN_OR_RETURN(const uint64_t pass_id, term_.ids().Next());
+      const int64_t finished = record.finished_micros();
+      record.Clear();
+      record.set_pass_id(pass_id);
+      record.set_running(true);
+      record.set_finished_micros(finished);
+      bytes_before = 0;
+    }
+    OCTO_RETURN_IF_ERROR(Advance(node, record));
+    if (record.running() && !save_due) return absl::OkStatus();
+    return WriteRecord(term_.store(), KeyOf(node.id), record);
+  }();
+
+  absl::MutexLock lock(&mutex_);
+  state.busy = false;
+  if (!status.ok()) {
+    const bool patient = ++state.failures < kPatientFailures;
+    state.not_before = term_.now() + absl::Seconds(patient ? 1 : 30);
+    if (!term_.ended()) LogWarning("cannot scrub: %s", status.message());
+    return;
+  }
+  state.failures = 0;
+  state.debt.Add(static_cast<double>(record.verified_bytes() - bytes_before));
+  state.record = record;
+  if (save_due) state.saved = term_.now();
+  if (!stopping_) thread_.Wake();
+}
+
+v1::ScrubProgress Scrubber::Progress() const {
+  const auto view = term_.membership().View();
+  const uint64_t request_id = preferences_.scrub_request_id();
+  v1::ScrubProgress progress;
+  std::optional<int64_t> finished;
+  const State never;
+  absl::MutexLock lock(&mutex_);
+  for (const NodeView& node : view->nodes()) {
+    if (node.state == AdminState::kRetired) continue;
+    const auto found = states_.find(node.id);
+    const State& state = found == states_.end() ? never : found->second;
+    const v1::ScrubRecord& record = state.record;
+    finished = std::min(finished.value_or(std::numeric_limits<int64_t>::max()),
+                        record.finished_micros());
+    if (record.running() || request_id > record.pass_id()) {
+      // One that this term has not heard from yet may well be up.
+      const bool present =
+          node.up() ||
+          (!node.heard && term_.now() < term_.started() + kSettleTime);
+      if (present && state.failures < kPatientFailures) {
+        progress.set_running_nodes(progress.running_nodes() + 1);
+      } else {
+        progress.set_skipped_nodes(progress.skipped_nodes() + 1);
+      }
+    }
+    if (request_id > record.pass_id()) continue;
+    progress.set_verified_chunks(progress.verified_chunks() +
+                                 record.verified_chunks());
+    progress.set_verified_bytes(progress.verified_bytes() +
+                                record.verified_bytes());
+    progress.set_damaged_chunks(progress.damaged_chunks() +
+                                record.damaged_chunks());
+  }
+  progress.set_finished_micros(finished.value_or(0));
+  return progress;
+}
+
+}  // namespace octo::coordinator::repair
