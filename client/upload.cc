@@ -205,7 +205,7 @@ absl::Status Uploader::Finish(StripeJob job) {
 }
 
 absl::Status Uploader::Commit() {
-  CrashPoint("put-before-commit");
+  CrashPoint("client-before-commit");
   // The coordinator reads the record of every stripe.
   const auto stripes =
       static_cast<int64_t>(bytes_read_ / begun_.stripe_bytes());
@@ -238,7 +238,7 @@ absl::Status Uploader::StoreOnce(StripeJob& job) {
   OCTO_ASSIGN_OR_RETURN(
       stripe, WriteStripe(session_.nodes(), std::move(stripe), *code, job.data,
                           OriginOf(job), WriteOptions()));
-  CrashPoint("put-after-chunks");
+  CrashPoint("client-after-chunks");
   bool degraded = false;
   for (int index = 0; index < code->n(); ++index) {
     degraded |= !IsRouted(stripe, index);

@@ -32,5 +32,6 @@ void AddKeyCommands(Command root, Context& context);
 void AddTlsCommands(Command root, Context& context);
 
 // Measuring.
+void AddBenchCommands(Command root, Context& context);
 
 }  // namespace octo::cli

@@ -31,6 +31,7 @@ void AddCommands(Command root, Context& context) {
   AddTlsCommands(root, context);
 
   // Measuring.
+  AddBenchCommands(root, context);
 }
 
 int Main(int argc, char** argv) {

@@ -1,0 +1,1 @@
+octo_test(client_test octo::client octo::harness)

@@ -1,0 +1,72 @@
+// A storage node in the test's own process, on loopback, that can misbehave.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/synchronization/mutex.h"
+#include "common/rpc_server.h"
+#include "proto/node.pb.h"
+
+namespace octo::test {
+
+enum class Fault {
+  kNone,
+  // Answers nothing until the fault changes.
+  kHangs,
+  kUnavailable,
+  // Refuses writes.
+  kFull,
+  // These affect reads.
+  kLostChunks,
+  kFlipsAByte,
+  // Flips a byte and sends a checksum to match.
+  kForgesChecksum,
+  // Sends each row's successor, with that row's checksum.
+  kSendsOtherRows,
+  kCutsReplyShort,
+  kGrantExpired,
+};
+
+// Thread-safe.
+class FakeNode {
+ public:
+  struct Chunk {
+    v1::ChunkHeader header;
+    std::vector<uint64_t> checksums;
+    std::string bytes;
+  };
+
+  explicit FakeNode(uint64_t id);
+
+  uint64_t id() const { return id_; }
+  const std::string& address() const { return address_; }
+
+  // By chunk id.
+  std::map<uint64_t, Chunk> chunks() const;
+  void Store(uint64_t chunk_id, Chunk chunk);
+  void Erase(uint64_t chunk_id);
+
+  std::atomic<Fault> fault = Fault::kNone;
+  // Counted as requests arrive.
+  std::atomic<int> rows_asked_for = 0;
+  std::atomic<int> writes = 0;
+
+ private:
+  absl::Status Admit(const ServerCall& call) const;
+  absl::Status Write(ServerCall& call, const v1::WriteChunkRequest& request,
+                     v1::WriteChunkResponse* response);
+  absl::Status Read(ServerCall& call, const v1::ReadChunkRequest& request,
+                    v1::ReadChunkResponse* response);
+
+  const uint64_t id_;
+  std::string address_;
+  mutable absl::Mutex mutex_;
+  std::map<uint64_t, Chunk> chunks_;
+  RpcServer server_;
+};
+
+}  // namespace octo::test
