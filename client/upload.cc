@@ -287,6 +287,7 @@ v1::Origin Uploader::OriginOf(const StripeJob& job) const {
   origin.set_version_id(ticket.version_id());
   origin.set_part_number(ticket.part_number());
   origin.set_last(job.last);
+  origin.set_conditional(commit_.precondition().ByteSizeLong() > 0);
   if (job.last) *origin.mutable_attributes() = commit_.attributes();
   return origin;
 }

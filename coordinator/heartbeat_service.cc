@@ -10,6 +10,7 @@ namespace {
 constexpr size_t kMaxLabelBytes = 300;
 constexpr size_t kMaxFaultBytes = 16 << 10;
 constexpr int kMaxDamaged = 1000;
+constexpr size_t kMaxStrangers = 10'000;
 
 absl::Status Validate(const v1::HeartbeatRequest& request) {
   if (request.node_id() == 0) {
@@ -41,6 +42,7 @@ absl::Status HeartbeatService::Heartbeat(ServerCall&,
   OCTO_RETURN_IF_ERROR(Validate(request));
   const v1::ClusterRecord& cluster = term_.cluster();
   if (request.cluster_id() != 0 && request.cluster_id() != cluster.id()) {
+    NoteStranger(request);
     return absl::FailedPreconditionError(absl::StrCat(
         "node ", FormatId(request.node_id()), " belongs to cluster ",
         FormatId(request.cluster_id()),
@@ -48,7 +50,7 @@ absl::Status HeartbeatService::Heartbeat(ServerCall&,
         "of cluster ",
         FormatId(cluster.id()),
         "; check the node's endpoint and the coordinator's --metadata, or "
-        "restore the metadata"));
+        "restore or rebuild the metadata (`octo metadata --help`)"));
   }
   // Before the node counts as up, and before a new stamp erases the evidence.
   OCTO_RETURN_IF_ERROR(
@@ -59,6 +61,24 @@ absl::Status HeartbeatService::Heartbeat(ServerCall&,
   response->set_grant_secret(cluster.grant_secret());
   response->set_interval_millis(absl::ToInt64Milliseconds(kHeartbeatInterval));
   return absl::OkStatus();
+}
+
+void HeartbeatService::NoteStranger(const v1::HeartbeatRequest& request) {
+  absl::MutexLock lock(&mutex_);
+  if (strangers_.size() >= kMaxStrangers) return;
+  v1::HeartbeatRequest& stranger = strangers_[request.node_id()];
+  stranger.set_node_id(request.node_id());
+  stranger.set_cluster_id(request.cluster_id());
+  stranger.set_address(request.address());
+  stranger.set_host(request.host());
+  stranger.set_rack(request.rack());
+}
+
+std::vector<v1::HeartbeatRequest> HeartbeatService::Strangers() {
+  absl::MutexLock lock(&mutex_);
+  std::vector<v1::HeartbeatRequest> strangers;
+  for (const auto& [id, stranger] : strangers_) strangers.push_back(stranger);
+  return strangers;
 }
 
 MembershipTicker::MembershipTicker(Term& term)

@@ -1,6 +1,9 @@
 // The call of proto/membership.proto.
 #pragma once
 
+#include <map>
+#include <vector>
+
 #include "common/periodic.h"
 #include "coordinator/coordinator.h"
 #include "proto/membership.pb.h"
@@ -15,8 +18,15 @@ class HeartbeatService {
   absl::Status Heartbeat(ServerCall& call, const v1::HeartbeatRequest& request,
                          v1::HeartbeatResponse* response);
 
+  // Who has been refused in this term for belonging to another cluster.
+  std::vector<v1::HeartbeatRequest> Strangers();
+
  private:
+  void NoteStranger(const v1::HeartbeatRequest& request);
+
   Term& term_;
+  absl::Mutex mutex_;
+  std::map<uint64_t, v1::HeartbeatRequest> strangers_;
 };
 
 // Lets Membership tell this process's stalls from the nodes' silence, and makes

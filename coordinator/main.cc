@@ -9,6 +9,7 @@
 #include "common/rpc_client.h"
 #include "common/rpc_server.h"
 #include "common/status.h"
+#include "coordinator/auth/access_keys.h"
 #include "coordinator/catalog/bucket_service.h"
 #include "coordinator/catalog/leases.h"
 #include "coordinator/catalog/multipart_service.h"
@@ -18,6 +19,9 @@
 #include "coordinator/coordinator.h"
 #include "coordinator/heartbeat_service.h"
 #include "coordinator/metadata/store.h"
+#include "coordinator/recovery/backup_service.h"
+#include "coordinator/recovery/rebuild_service.h"
+#include "coordinator/recovery/restore.h"
 #include "coordinator/repair/healer.h"
 
 namespace octo::coordinator {
@@ -26,13 +30,22 @@ namespace {
 struct Options {
   DaemonOptions daemon;
   std::string metadata;
+  std::string etcd_tls_dir;
+  std::string restore;
   Settings settings;
+
+  EtcdOptions etcd() const {
+    return {.tls_dir = etcd_tls_dir, .insecure = daemon.insecure};
+  }
 };
 
 // Each may use those above it.
 void AddComponents(Coordinator& coordinator) {
+  coordinator.Add<AccessKeys>();
   coordinator.Add<HeartbeatService>();
   coordinator.Add<MembershipTicker>();
+  coordinator.Add<BackupService>();
+  coordinator.Add<RebuildService>();
   coordinator.Add<Leases>();
   coordinator.Add<BucketService>();
   coordinator.Add<PutService>();
@@ -44,17 +57,23 @@ void AddComponents(Coordinator& coordinator) {
 absl::Status RunDaemon(const Options& options) {
   OCTO_ASSIGN_OR_RETURN(const auto daemon,
                         Daemon::Prepare(options.daemon, Role::kCoordinator));
-  OCTO_ASSIGN_OR_RETURN(const auto backend, OpenMetadata(options.metadata));
+  OCTO_ASSIGN_OR_RETURN(const auto backend,
+                        OpenMetadata(options.metadata, options.etcd()));
   ChannelPool node_channels(Role::kNode, daemon->credentials());
   Environment environment;
   environment.settings = options.settings;
   environment.clock = absl::Now;
   environment.node_channels = &node_channels;
+  OCTO_ASSIGN_OR_RETURN(environment.first_admin_key,
+                        ReadFirstAdminKey(options.daemon.tls_dir));
   Coordinator coordinator(std::move(environment));
 
   RpcServerOptions server_options;
   server_options.listen = options.daemon.listen;
   server_options.credentials = daemon->credentials();
+  server_options.authenticate = [&coordinator](const AccessKey& key) {
+    return AccessKeys::Authenticate(coordinator, key);
+  };
   RpcServer server(std::move(server_options));
   coordinator.ServeOn(server);
   AddComponents(coordinator);
@@ -78,6 +97,14 @@ void AddOptions(Command command, Options& options) {
       .Text("--metadata", &options.metadata,
             "A folder for the metadata, or etcd://HOST:PORT,...")
       .ValueName("DIR|URL");
+  command
+      .Text("--etcd-tls-dir", &options.etcd_tls_dir,
+            "Holds ca.crt, client.crt and client.key for etcd")
+      .ValueName("DIR");
+  command
+      .Text("--restore", &options.restore,
+            "Fill the empty metadata from this backup, and exit")
+      .ValueName("FILE");
   command.Duration("--dead-after", &options.settings.dead_after,
                    "How long a node may be silent before its chunks are "
                    "rebuilt");
@@ -91,13 +118,16 @@ void AddOptions(Command command, Options& options) {
   command.Examples(
       "octo-coordinator --metadata /var/lib/octothorpe/metadata\n"
       "octo-coordinator --metadata etcd://e1:2379,e2:2379,e3:2379 "
-      "--listen 0.0.0.0:7400 --tls-dir /etc/octothorpe/tls");
+      "--listen 0.0.0.0:7400 --tls-dir /etc/octothorpe/tls "
+      "--etcd-tls-dir /etc/octothorpe/tls/etcd");
   command.Action([&options] {
     if (options.metadata.empty()) {
       return UsageError(
           "--metadata is required: a folder, or etcd://HOST:PORT");
     }
-    return RunDaemon(options);
+    if (options.restore.empty()) return RunDaemon(options);
+    return RestoreMetadata(options.restore, options.metadata, options.etcd())
+        .status();
   });
 }
 

@@ -18,10 +18,14 @@ std::string After(absl::string_view key);
 // The identifier with which the key ends.
 uint64_t TrailingId(absl::string_view key);
 
-inline constexpr char kCluster[] = "mcluster";    // ClusterRecord
-inline constexpr char kIdHighWater[] = "mids";    // MarkRecord
-inline constexpr char kFloor[] = "mfloor";        // MarkRecord
-inline constexpr char kDeletionHold[] = "mhold";  // DeletionHoldRecord
+inline constexpr char kCluster[] = "mcluster";        // ClusterRecord
+inline constexpr char kIdHighWater[] = "mids";        // MarkRecord
+inline constexpr char kFloor[] = "mfloor";            // MarkRecord
+inline constexpr char kDeletionHold[] = "mhold";      // DeletionHoldRecord
+inline constexpr char kRestoring[] = "mrestoring";    // MarkerRecord
+inline constexpr char kRebuildReport[] = "mrebuild";  // RebuildReport
+// Above every key.
+inline constexpr char kEnd[] = "\xff";
 
 inline constexpr char kAccessKeys[] = "a";  // See coordinator/auth/.
 inline constexpr char kBuckets[] = "b";

@@ -53,6 +53,11 @@ Term::~Term() {
 
 absl::Status Term::LoadCluster() {
   constexpr size_t kSecretBytes = 32;
+  OCTO_ASSIGN_OR_RETURN(const auto restoring, store_->Get(schema::kRestoring));
+  if (restoring) {
+    return absl::FailedPreconditionError(
+        "a restore into this metadata was cut short; run it again");
+  }
   OCTO_ASSIGN_OR_RETURN(const auto stored, ReadRecord<v1::ClusterRecord>(
                                                *store_, schema::kCluster));
   cluster_ = stored.record;

@@ -30,6 +30,7 @@ void AddRepairCommands(Command root, Context& context);
 // Keys, certificates and metadata.
 void AddKeyCommands(Command root, Context& context);
 void AddTlsCommands(Command root, Context& context);
+void AddMetadataCommands(Command root, Context& context);
 
 // Measuring.
 void AddBenchCommands(Command root, Context& context);

@@ -29,6 +29,7 @@ void AddCommands(Command root, Context& context) {
   // Keys, certificates and metadata.
   AddKeyCommands(root, context);
   AddTlsCommands(root, context);
+  AddMetadataCommands(root, context);
 
   // Measuring.
   AddBenchCommands(root, context);

@@ -49,11 +49,66 @@ class EtcdStore : public MetadataStore {
   }
 
   absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
-                                             absl::string_view end_view,
+                                             absl::string_view end,
                                              size_t limit) override {
+    return ScanAt(0, begin, end, limit);
+  }
+
+  std::unique_ptr<MetadataSnapshot> Snapshot() override {
+    return std::make_unique<PinnedRevision>(*this);
+  }
+
+  absl::StatusOr<bool> Commit(const Transaction& transaction) override {
+    OCTO_RETURN_IF_ERROR(ValidateTransaction(transaction));
+    OCTO_RETURN_IF_ERROR(CheckLeading());
+    etcdserverpb::TxnResponse response;
+    const absl::Status status =
+        client_.CallOnce(ToTxn(transaction), &response, kTimeout);
+    // Any error leaves doubt: etcd may even apply what it refuses for space.
+    if (!status.ok()) {
+      leadership_->End(status.message());
+      return absl::UnavailableError(status.message());
+    }
+    if (!response.succeeded() && leadership_->WasFencedOut(response)) {
+      leadership_->End("etcd refused a write from a former leader");
+      return CheckLeading();
+    }
+    Advance(response.header().revision());
+    return response.succeeded();
+  }
+
+  uint64_t Revision() const override { return revision_; }
+  bool Leading() const override { return leadership_->Held(); }
+
+ private:
+  class PinnedRevision : public MetadataSnapshot {
+   public:
+    explicit PinnedRevision(EtcdStore& store) : store_(store) {
+      ++store_.snapshots_;
+      revision_ = store_.revision_;
+    }
+    ~PinnedRevision() override { --store_.snapshots_; }
+
+    absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
+                                               absl::string_view end,
+                                               size_t limit) override {
+      return store_.ScanAt(revision_, begin, end, limit);
+    }
+
+   private:
+    EtcdStore& store_;
+    int64_t revision_;
+  };
+
+  // Revision 0 is the present.
+  absl::StatusOr<std::vector<KeyValue>> ScanAt(int64_t revision,
+                                               absl::string_view begin,
+                                               absl::string_view end_view,
+                                               size_t limit) {
     const std::string end(end_view);
     std::vector<KeyValue> entries;
     etcdserverpb::RangeRequest request;
+    request.set_revision(revision);
     size_t most = kMaxKeysPerRequest;
     int misses = 0;
     for (std::string from(begin); from < end && entries.size() < limit;) {
@@ -84,29 +139,6 @@ class EtcdStore : public MetadataStore {
     return entries;
   }
 
-  absl::StatusOr<bool> Commit(const Transaction& transaction) override {
-    OCTO_RETURN_IF_ERROR(ValidateTransaction(transaction));
-    OCTO_RETURN_IF_ERROR(CheckLeading());
-    etcdserverpb::TxnResponse response;
-    const absl::Status status =
-        client_.CallOnce(ToTxn(transaction), &response, kTimeout);
-    // Any error leaves doubt: etcd may even apply what it refuses for space.
-    if (!status.ok()) {
-      leadership_->End(status.message());
-      return absl::UnavailableError(status.message());
-    }
-    if (!response.succeeded() && leadership_->WasFencedOut(response)) {
-      leadership_->End("etcd refused a write from a former leader");
-      return CheckLeading();
-    }
-    Advance(response.header().revision());
-    return response.succeeded();
-  }
-
-  uint64_t Revision() const override { return revision_; }
-  bool Leading() const override { return leadership_->Held(); }
-
- private:
   absl::Status CheckLeading() const {
     if (Leading()) return absl::OkStatus();
     return absl::UnavailableError("this coordinator is no longer the leader");
@@ -162,7 +194,7 @@ class EtcdStore : public MetadataStore {
   // Left alone it fills etcd's quota.
   void Compact() {
     const int64_t target = std::exchange(next_compaction_, revision_);
-    if (target == compacted_ || !Leading()) return;
+    if (target == compacted_ || snapshots_ > 0 || !Leading()) return;
     etcdserverpb::CompactionRequest request;
     request.set_revision(target);
     etcdserverpb::CompactionResponse response;
@@ -180,6 +212,7 @@ class EtcdStore : public MetadataStore {
   const std::string prefix_;
   const std::unique_ptr<EtcdLeadership> leadership_;
   std::atomic<int64_t> revision_;
+  std::atomic<int> snapshots_ = 0;
   ScanWindows windows_;
   int64_t next_compaction_ = revision_;
   int64_t compacted_ = 0;

@@ -123,6 +123,42 @@ struct Database {
   std::atomic<bool> failed = false;
 };
 
+// A null `snapshot` is the present.
+absl::StatusOr<std::vector<KeyValue>> ScanAt(rocksdb::DB& db,
+                                             const rocksdb::Snapshot* snapshot,
+                                             absl::string_view begin,
+                                             absl::string_view end,
+                                             size_t limit) {
+  std::vector<KeyValue> entries;
+  if (begin >= end || limit == 0) return entries;
+  const rocksdb::Slice upper_bound = AsSlice(end);
+  rocksdb::ReadOptions options;
+  options.iterate_upper_bound = &upper_bound;
+  options.snapshot = snapshot;
+  const std::unique_ptr<rocksdb::Iterator> cursor(db.NewIterator(options));
+  for (cursor->Seek(AsSlice(begin)); cursor->Valid(); cursor->Next()) {
+    entries.push_back({cursor->key().ToString(), cursor->value().ToString()});
+    if (entries.size() == limit) break;
+  }
+  OCTO_RETURN_IF_ERROR(FromRocksDb(cursor->status()));
+  return entries;
+}
+
+class RocksDbSnapshot : public MetadataSnapshot {
+ public:
+  explicit RocksDbSnapshot(rocksdb::DB& db) : db_(db), snapshot_(&db) {}
+
+  absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
+                                             absl::string_view end,
+                                             size_t limit) override {
+    return ScanAt(db_, snapshot_.snapshot(), begin, end, limit);
+  }
+
+ private:
+  rocksdb::DB& db_;
+  rocksdb::ManagedSnapshot snapshot_;
+};
+
 class RocksDbStore : public MetadataStore {
  public:
   RocksDbStore(Database& database, CommitMark& mark)
@@ -142,18 +178,11 @@ class RocksDbStore : public MetadataStore {
                                              absl::string_view end,
                                              size_t limit) override {
     OCTO_RETURN_IF_ERROR(CheckLeading());
-    std::vector<KeyValue> entries;
-    if (begin >= end || limit == 0) return entries;
-    const rocksdb::Slice upper_bound = AsSlice(end);
-    rocksdb::ReadOptions options;
-    options.iterate_upper_bound = &upper_bound;
-    const std::unique_ptr<rocksdb::Iterator> cursor(db_.NewIterator(options));
-    for (cursor->Seek(AsSlice(begin)); cursor->Valid(); cursor->Next()) {
-      entries.push_back({cursor->key().ToString(), cursor->value().ToString()});
-      if (entries.size() == limit) break;
-    }
-    OCTO_RETURN_IF_ERROR(FromRocksDb(cursor->status()));
-    return entries;
+    return ScanAt(db_, nullptr, begin, end, limit);
+  }
+
+  std::unique_ptr<MetadataSnapshot> Snapshot() override {
+    return std::make_unique<RocksDbSnapshot>(db_);
   }
 
   absl::StatusOr<bool> Commit(const Transaction& transaction) override {

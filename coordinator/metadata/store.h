@@ -39,6 +39,18 @@ struct Transaction {
 // InvalidArgument for one that breaks the rules above.
 absl::Status ValidateTransaction(const Transaction& transaction);
 
+// The map as it was at one moment. Thread-safe. It keeps old values from being
+// discarded, so do not hold it for long.
+class MetadataSnapshot {
+ public:
+  virtual ~MetadataSnapshot() = default;
+
+  // Like MetadataStore::Scan.
+  virtual absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
+                                                     absl::string_view end,
+                                                     size_t limit) = 0;
+};
+
 // An ordered map of bytes, held for one term of leadership. Thread-safe.
 // Reads see every commit that has returned.
 class MetadataStore {
@@ -53,6 +65,9 @@ class MetadataStore {
   virtual absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
                                                      absl::string_view end,
                                                      size_t limit) = 0;
+
+  // Has every commit that has returned. Must not outlive the store.
+  virtual std::unique_ptr<MetadataSnapshot> Snapshot() = 0;
 
   // Applies all the writes, durably, and returns true; or returns false and
   // applies none because an expectation failed. Unavailable leaves the outcome

@@ -1,0 +1,1 @@
+octo_library(recovery octo::catalog octo::metadata)

@@ -1,0 +1,41 @@
+// The backup calls of proto/recovery.proto.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+
+#include "absl/synchronization/mutex.h"
+#include "common/periodic.h"
+#include "coordinator/coordinator.h"
+#include "proto/recovery.pb.h"
+
+namespace octo::coordinator {
+
+// A component. Thread-safe.
+class BackupService {
+ public:
+  explicit BackupService(Term& term);
+  static void Serve(Coordinator& coordinator);
+
+ private:
+  struct Backup {
+    v1::BackupHeader header;
+    std::shared_ptr<MetadataSnapshot> snapshot;
+    absl::Time last_read;
+  };
+
+  absl::Status Begin(ServerCall& call, const v1::StartBackupRequest& request,
+                     v1::StartBackupResponse* response);
+  absl::Status Read(ServerCall& call, const v1::ReadBackupRequest& request,
+                    v1::ReadBackupResponse* response);
+  absl::Status End(ServerCall& call, const v1::EndBackupRequest& request,
+                   v1::EndBackupResponse* response);
+
+  Term& term_;
+  absl::Mutex mutex_;
+  std::map<uint64_t, Backup> backups_;
+  Periodic reaper_;
+};
+
+}  // namespace octo::coordinator

@@ -1,0 +1,134 @@
+#include "coordinator/recovery/publish_upload.h"
+
+#include "common/crash_point.h"
+#include "coordinator/schema.h"
+
+namespace octo::coordinator {
+namespace {
+
+// Leaves room in a transaction for the object's other records.
+constexpr size_t kStripesPerCommit = 64;
+
+// Commits `change` with the upload open, so that the collector finds its
+// stripes if the rebuild goes no further. Updates `upload`.
+absl::StatusOr<bool> CommitOpen(Term& term, StoredUpload& upload,
+                                v1::UploadRecord record, Change change) {
+  record.set_state(v1::UploadRecord::STATE_OPEN);
+  // Or it would be listed for clients to complete.
+  record.clear_multipart();
+  record.set_queued_micros(absl::ToUnixMicros(term.now()));
+  UpdateUpload(upload, record, change);
+  upload.record = record;
+  upload.value = EncodeRecord(record);
+  return term.store().Commit(change);
+}
+
+// Takes a live upload away from its key, and reads `slot` again if it is that.
+absl::StatusOr<bool> Withdraw(Term& term, StoredUpload& upload,
+                              const v1::UploadRecord& open, Slot& slot) {
+  OCTO_ASSIGN_OR_RETURN(const Slot old,
+                        ReadSlot(term, upload->bucket(), upload->key()));
+  Change change;
+  change.Expect(old.object);
+  change.Erase(old.object.key);
+  if (slot.object.key == old.object.key) slot.object = {.key = old.object.key};
+  return CommitOpen(term, upload, open, std::move(change));
+}
+
+// Adds the segment's stripes to `change`, which it commits whenever it is full.
+absl::StatusOr<bool> CopyStripes(Rebuild& rebuild, uint64_t segment_id,
+                                 StoredUpload& upload,
+                                 const v1::UploadRecord& open, Change& change) {
+  std::string begin =
+      schema::StripesOf(schema::TrailingId(upload.key), segment_id);
+  const std::string end = schema::PrefixEnd(begin);
+  while (true) {
+    const size_t room = kStripesPerCommit - change.writes.size();
+    OCTO_ASSIGN_OR_RETURN(const auto stripes,
+                          rebuild.scratch.Scan(begin, end, room));
+    for (const KeyValue& stripe : stripes) {
+      change.writes.push_back({stripe.key, stripe.value});
+    }
+    if (stripes.size() < room) return true;
+    begin = schema::After(stripes.back().key);
+    OCTO_ASSIGN_OR_RETURN(
+        const bool committed,
+        CommitOpen(rebuild.term, upload, open, std::exchange(change, {})));
+    if (!committed) return false;
+  }
+}
+
+}  // namespace
+
+uint64_t SizeOf(const v1::FoundUpload& found) {
+  uint64_t size = 0;
+  for (const auto& segment : found.manifest().segments())
+    size += segment.size();
+  return size;
+}
+
+absl::StatusOr<Slot> ReadOrCreateSlot(Term& term, const std::string& bucket,
+                                      const std::string& key,
+                                      const std::string& code) {
+  if (auto slot = ReadSlot(term, bucket, key);
+      !absl::IsNotFound(slot.status())) {
+    return slot;
+  }
+  OCTO_ASSIGN_OR_RETURN(const auto spec, codec::CodeSpec::Parse(code));
+  OCTO_RETURN_IF_ERROR(term.codes().Register(spec));
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, term.ids().Next());
+  v1::BucketRecord record;
+  record.set_id(id);
+  record.mutable_bucket()->set_name(bucket);
+  record.mutable_bucket()->set_code(spec.ToString());
+  record.mutable_bucket()->set_created_micros(static_cast<int64_t>(id));
+  Change change;
+  change.ExpectAbsent(schema::Bucket(bucket));
+  change.Put(schema::Bucket(bucket), record);
+  OCTO_RETURN_IF_ERROR(term.store().Commit(change).status());
+  return ReadSlot(term, bucket, key);
+}
+
+absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
+                                   const v1::FoundUpload& found,
+                                   StoredUpload upload, Slot slot) {
+  Term& term = rebuild.term;
+  const v1::Origin& origin = found.origin();
+  v1::UploadRecord open;
+  open.set_bucket(slot.bucket->bucket().name());
+  open.set_bucket_id(slot.bucket->id());
+  open.set_key(slot.key);
+  open.set_code(origin.bucket_code());
+  open.set_multipart(origin.part_number() != 0);
+
+  v1::Object object;
+  object.set_size(SizeOf(found));
+  object.set_version_id(origin.version_id());
+  object.set_upload_id(found.id());
+  object.set_modified_micros(found.written_micros());
+  // The attributes in a part's chunks are the part's own.
+  *object.mutable_attributes() =
+      WithEtag(open.multipart() ? upload->attributes() : origin.attributes(),
+               origin.version_id());
+
+  bool sound = true;
+  if (upload->state() == v1::UploadRecord::STATE_LIVE) {
+    OCTO_ASSIGN_OR_RETURN(sound, Withdraw(term, upload, open, slot));
+  }
+  Change change;
+  for (const auto& segment : found.manifest().segments()) {
+    if (!sound) break;
+    OCTO_ASSIGN_OR_RETURN(
+        sound, CopyStripes(rebuild, segment.id(), upload, open, change));
+  }
+  if (!sound) return false;
+  if (open.multipart())
+    change.Put(schema::Manifest(found.id()), found.manifest());
+  OCTO_ASSIGN_OR_RETURN(const bool published,
+                        PublishObject(term, slot, upload, std::move(open),
+                                      object, nullptr, std::move(change)));
+  CrashPoint("rebuild-after-object");
+  return published;
+}
+
+}  // namespace octo::coordinator

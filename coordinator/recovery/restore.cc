@@ -1,0 +1,92 @@
+#include "coordinator/recovery/restore.h"
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "common/crash_point.h"
+#include "coordinator/records.h"
+#include "coordinator/recovery/batch_writer.h"
+#include "coordinator/schema.h"
+#include "proto/metadata_records.pb.h"
+
+namespace octo::coordinator {
+namespace {
+
+// Longer than the lease of a coordinator that has just been killed.
+constexpr absl::Duration kLeadPatience = absl::Seconds(15);
+
+absl::Status EraseUnfinishedRestore(MetadataStore& store) {
+  constexpr size_t kPage = 128;
+  BatchWriter writer(store);
+  for (std::string begin;;) {
+    OCTO_ASSIGN_OR_RETURN(const auto page,
+                          store.Scan(begin, schema::kEnd, kPage));
+    if (page.empty()) return writer.Flush();
+    for (const KeyValue& entry : page) {
+      if (entry.key == schema::kRestoring) continue;
+      OCTO_RETURN_IF_ERROR(writer.Write(entry.key, std::nullopt));
+    }
+    begin = schema::After(page.back().key);
+  }
+}
+
+absl::Status Claim(MetadataStore& store, const std::string& location) {
+  OCTO_ASSIGN_OR_RETURN(const auto unfinished, store.Get(schema::kRestoring));
+  if (unfinished) return EraseUnfinishedRestore(store);
+  OCTO_ASSIGN_OR_RETURN(const auto any, store.Scan("", schema::kEnd, 1));
+  if (!any.empty()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(location,
+                     " already holds metadata; restore into a new folder, or "
+                     "under a new name in etcd (etcd://HOST:PORT/NAME)"));
+  }
+  return WriteRecord(store, schema::kRestoring, v1::MarkerRecord());
+}
+
+absl::Status Finish(MetadataStore& store, const v1::BackupHeader& header) {
+  v1::DeletionHoldRecord hold;
+  hold.set_held(true);
+  hold.set_since_micros(absl::ToUnixMicros(absl::Now()));
+  hold.set_reason(
+      absl::StrCat("the metadata was restored from a backup of ",
+                   absl::FormatTime("%Y-%m-%d %H:%M:%S UTC",
+                                    absl::FromUnixMicros(header.taken_micros()),
+                                    absl::UTCTimeZone())));
+  Change change;
+  change.Put(schema::kDeletionHold, hold);
+  change.Erase(schema::kRebuildReport);
+  change.Erase(schema::kRestoring);
+  return store.Commit(change).status();
+}
+
+}  // namespace
+
+absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
+                                              const std::string& location,
+                                              const EtcdOptions& etcd) {
+  OCTO_RETURN_IF_ERROR(ReadBackupFile(path).status());
+  OCTO_ASSIGN_OR_RETURN(const auto backend, OpenMetadata(location, etcd));
+  const absl::Time deadline = absl::Now() + kLeadPatience;
+  const auto led = backend->Lead([&] { return absl::Now() > deadline; });
+  if (absl::IsCancelled(led.status())) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        location, " cannot be reached, or a coordinator is using it"));
+  }
+  OCTO_RETURN_IF_ERROR(led.status());
+  MetadataStore& store = **led;
+
+  OCTO_RETURN_IF_ERROR(Claim(store, location));
+  BatchWriter writer(store);
+  OCTO_ASSIGN_OR_RETURN(
+      BackupSummary summary,
+      ReadBackupFile(path, [&](const v1::BackupPage& page) {
+        for (const v1::BackupPage::Entry& entry : page.entries()) {
+          OCTO_RETURN_IF_ERROR(writer.Write(entry.key(), entry.value()));
+        }
+        return writer.Flush();
+      }));
+  CrashPoint("restore-before-finish");
+  OCTO_RETURN_IF_ERROR(Finish(store, summary.header));
+  return summary;
+}
+
+}  // namespace octo::coordinator

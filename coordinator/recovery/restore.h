@@ -1,0 +1,19 @@
+// Filling empty metadata from a backup file, while no coordinator uses it.
+#pragma once
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/backup_file.h"
+#include "coordinator/metadata/store.h"
+
+namespace octo::coordinator {
+
+// Checks the whole file before it opens `location`, which is as for
+// OpenMetadata. Leaves deletions held. No term begins on a restore that was cut
+// short, and another restore may replace it.
+absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
+                                              const std::string& location,
+                                              const EtcdOptions& etcd);
+
+}  // namespace octo::coordinator
