@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "common/settings_file.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -164,7 +165,13 @@ Command Command::Subcommand(const std::string& name,
   return {state_, subcommand};
 }
 
-void Command::Examples(const std::string& text) { app_->footer(text); }
+void Command::Examples(const std::string& text) {
+  std::string footer = "Examples:";
+  for (const absl::string_view line : absl::StrSplit(text, '\n')) {
+    absl::StrAppend(&footer, "\n  ", absl::StripAsciiWhitespace(line));
+  }
+  app_->footer(footer);
+}
 
 void Command::Action(std::function<absl::Status()> action) {
   state_->actions[app_] = std::move(action);

@@ -150,6 +150,10 @@ class PendingCall {
     if (status_.error_code() == grpc::DEADLINE_EXCEEDED) {
       return absl::StrCat(request_.address, " did not answer in time");
     }
+    if (status_.error_code() == grpc::UNIMPLEMENTED && message.empty()) {
+      return absl::StrCat(request_.address, " does not know this request; ",
+                          "it is another kind of server, or an older version");
+    }
     if (!message.starts_with("failed to connect")) return message;
     const size_t cause = message.rfind(": ");
     return absl::StrCat(

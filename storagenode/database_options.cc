@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <memory>
 
+#include "absl/strings/match.h"
 #include "common/log.h"
 #include "rocksdb/cache.h"
 #include "rocksdb/env.h"
@@ -26,6 +27,8 @@ class ForwardingLogger : public rocksdb::Logger {
     if (level != rocksdb::ERROR_LEVEL && level != rocksdb::FATAL_LEVEL) return;
     std::array<char, 512> line;
     std::vsnprintf(line.data(), line.size(), format, arguments);
+    // RocksDB says so of a database that it is about to create.
+    if (absl::StrContains(line.data(), " dir NotFound")) return;
     LogWarning("RocksDB: %s", line.data());
   }
 };

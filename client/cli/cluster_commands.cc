@@ -82,7 +82,6 @@ void PrintNextSteps(const ClusterLayout& layout) {
     PrintExport("AWS_ACCESS_KEY_ID", s3["access_key"]);
     PrintExport("AWS_SECRET_ACCESS_KEY", s3["secret_key"]);
     PrintExport("AWS_DEFAULT_REGION", "us-east-1");
-    PrintExport("AWS_CA_BUNDLE", cluster["ca_file"]);
     PrintLine("  aws --endpoint-url " + s3["endpoint"].text() + " s3 ls");
   }
   PrintLine("\nTo stop it, keeping the data:\n  octo cluster down --dir " +

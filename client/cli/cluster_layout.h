@@ -82,7 +82,6 @@ class ClusterLayout {
   void GrowTo(DaemonKind kind, int count);
   void LoadDaemon(const Json& entry, LocalDaemon& daemon) const;
   Json Entries(DaemonKind kind) const;
-  std::string Url(const std::string& address) const;
 
   std::string dir_;
   ClusterSettings settings_;

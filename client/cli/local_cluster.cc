@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/cli/certificates.h"
 #include "common/coordinator_channel.h"
 #include "common/status.h"
 #include "common/text.h"
@@ -160,6 +161,7 @@ absl::Status LocalCluster::Adopt(const ClusterSettings& settings) {
   }
   OCTO_RETURN_IF_ERROR(CreateFolders(layout_.dir() + "/logs"));
   OCTO_RETURN_IF_ERROR(CreateFolders(layout_.dir() + "/run"));
+  if (settings.tls) OCTO_RETURN_IF_ERROR(CreateTlsFolder(layout_.TlsPath()));
   if (settings.dead_after == old.dead_after &&
       settings.gc_grace == old.gc_grace) {
     return absl::OkStatus();
