@@ -96,7 +96,8 @@ Json ClusterLayout::ToJson() const {
     json.Set("ca_file", CaPath()).Set("key_file", AdminKeyPath());
   if (const Json& console = coordinators[0]["http_address"];
       !console.is_null()) {
-    json.Set("console", (settings_.tls ? "https://" : "http://") + console.text());
+    json.Set("console",
+             (settings_.tls ? "https://" : "http://") + console.text());
   }
   json.Set("settings", Json::Object()
                            .Set("racks", settings_.racks)
@@ -109,9 +110,10 @@ Json ClusterLayout::ToJson() const {
       .Set("nodes", Entries(DaemonKind::kNode));
   if (settings_.s3) {
     Json s3 = Entries(DaemonKind::kGateway)[0];
-    json.Set("s3", s3.Set("endpoint", "http://" + Addresses(DaemonKind::kGateway))
-                       .Set("access_key", s3_key_.id)
-                       .Set("secret_key", s3_key_.secret));
+    json.Set("s3",
+             s3.Set("endpoint", "http://" + Addresses(DaemonKind::kGateway))
+                 .Set("access_key", s3_key_.id)
+                 .Set("secret_key", s3_key_.secret));
   }
   return json;
 }

@@ -182,9 +182,6 @@ std::vector<LocalDaemon*> LocalCluster::Stopped(DaemonKind kind) {
 }
 
 absl::Status LocalCluster::StartNodes(Admin& admin) {
-  if (absl::IsUnimplemented(admin.ListMembers().status())) {
-    return launcher_.Start(Stopped(DaemonKind::kNode));
-  }
   OCTO_ASSIGN_OR_RETURN(const Members members, admin.ListMembers());
   strangers_.clear();
   notes_.clear();
