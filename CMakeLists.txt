@@ -8,13 +8,14 @@ set(OCTO_SANITIZE "" CACHE STRING
 
 include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
+include(cmake/precompiled.cmake)
 include(cmake/targets.cmake)
 
 foreach(folder codec proto common client storagenode coordinator)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+  add_subdirectory(${folder})
 endforeach()
+
+include(cmake/install.cmake)
 
 if(OCTO_BUILD_TESTS)
   enable_testing()

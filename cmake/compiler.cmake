@@ -31,7 +31,8 @@ find_program(OCTO_CCACHE ccache)
 if(OCTO_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
   # Relative paths let every clone share one cache.
   set(CMAKE_CXX_COMPILER_LAUNCHER
-      env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${OCTO_CCACHE})
+      env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_INODECACHE=1
+      CCACHE_SLOPPINESS=pch_defines,time_macros ${OCTO_CCACHE})
 endif()
 
 find_program(OCTO_MOLD mold)

@@ -11,6 +11,12 @@ function(octo_library name)
   target_include_directories(octo_${name}
                              PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
   target_link_libraries(octo_${name} PUBLIC ${ARGN})
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  if(folder MATCHES "^tests/")
+    octo_compile_as_test(octo_${name})
+  elseif(NOT folder MATCHES "^codec")
+    target_precompile_headers(octo_${name} REUSE_FROM octo_product_headers)
+  endif()
 endfunction()
 
 # octo_program(NAME [LIBRARY...]): the current folder's main.cc as bin/NAME.
@@ -29,9 +35,8 @@ endfunction()
 function(octo_test name)
   file(GLOB sources CONFIGURE_DEPENDS *.cc)
   add_executable(${name} ${sources})
-  # Optimising test bodies triples their build time and gains nothing.
-  target_compile_options(${name} PRIVATE -O0)
-  target_link_libraries(${name} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
+  octo_compile_as_test(${name})
+  target_link_libraries(${name} PRIVATE ${ARGN} GTest::gtest_main)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 600 LABELS ${name})
 endfunction()

@@ -8,7 +8,7 @@ target_link_libraries(octo_common PRIVATE
     ${GRPC_REFLECTION_LIBRARY} $<BUILD_INTERFACE:CLI11::CLI11>)
 # Run once per process, and slow to optimise.
 set_source_files_properties(command_line.cc settings_file.cc PROPERTIES
-    COMPILE_OPTIONS -O0)
+    COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
 set_source_files_properties(command_line.cc PROPERTIES
     COMPILE_DEFINITIONS OCTO_VERSION="${PROJECT_VERSION}")
 

@@ -1,4 +1,3 @@
-find_package(GTest CONFIG REQUIRED)
 include(GoogleTest)
 
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)

@@ -1,5 +1,4 @@
 octo_library(harness octo::cli GTest::gtest)
-target_compile_options(octo_harness PRIVATE -O0)
 foreach(program octo octo-coordinator octo-node octo-s3)
   if(TARGET ${program})
     add_dependencies(octo_harness ${program})

@@ -124,13 +124,15 @@ export async function api(name, parameters = {}, method = "GET") {
   const query = Object.entries(parameters)
     .map(([key, value]) => `${key}=${encode(value)}`)
     .join("&");
+  const deadline = new AbortController();
+  setTimeout(() => deadline.abort(), 10000);
   const response = await fetch(`api/${name}?${query}`, {
     method,
     headers: {
       "X-Octo-Console": "1",
       Authorization: `Bearer ${sessionStorage.getItem("key") ?? ""}`,
     },
-    signal: AbortSignal.timeout(10000),
+    signal: deadline.signal,
   });
   const body = await response.json();
   if (!response.ok) throw new ApiError(response.status, body.error);

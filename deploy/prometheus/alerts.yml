@@ -1,0 +1,83 @@
+# Alert rules for one cluster, scraped as the job "octothorpe". Only the leading
+# coordinator reports cluster-wide figures; a standby reports zeros.
+groups:
+  - name: octothorpe
+    rules:
+      - alert: OctoDataUnavailable
+        expr: octo_unavailable_stripes > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Some objects cannot be read. Run octo fsck to see which nodes they need.
+      - alert: OctoNoMargin
+        expr: octo_stripes{margin="0"} > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: One more failure would make objects unreadable. See octo status.
+      - alert: OctoNoLeader
+        expr: absent(octo_leader == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No coordinator leads, so nothing can be put or got.
+      - alert: OctoRepairPaused
+        expr: octo_repair_paused == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Many nodes vanished together and repair is paused. See octo status.
+      - alert: OctoDegraded
+        expr: octo_degraded_stripes > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: Stripes have lacked a chunk for six hours. See octo status.
+      - alert: OctoRepairStuck
+        expr: octo_repair_stuck_stripes > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Some stripes cannot be repaired. octo status lists them with the reason.
+      - alert: OctoHealthUnknown
+        expr: octo_leader == 1 and octo_health_known == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The coordinator has not been able to check what the nodes hold.
+      - alert: OctoNodeDead
+        expr: octo_nodes{state="dead"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A node is dead. Replace its disk, then run octo node remove.
+      - alert: OctoDaemonDown
+        expr: up{job="octothorpe"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+      - alert: OctoStorageFault
+        expr: octo_node_storage_fault == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its database and is being drained."
+      - alert: OctoSpaceLow
+        expr: octo_cluster_free_bytes / octo_cluster_capacity_bytes < 0.15
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Under 15 % of the cluster is free, and repair needs room. Add nodes.
+      - alert: OctoDeletionsHeld
+        expr: octo_deletions_held == 1 and octo_leader == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The metadata was restored or rolled back, and no space is being freed.
+      - alert: OctoScrubOverdue
+        expr: time() - (octo_scrub_finished_timestamp_seconds > 0) > 60 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Some node has not finished a scrub for 60 days.

@@ -1,0 +1,21 @@
+# An example for a cluster with TLS. Certificates name roles, not machines, so
+# each kind of daemon has a section, and all are relabelled as one job.
+rule_files: [alerts.yml]
+
+scrape_configs:
+  - job_name: octothorpe-coordinators
+    scheme: https
+    tls_config:
+      ca_file: /etc/octothorpe/tls/ca.crt
+      server_name: coordinator.octothorpe.internal
+    static_configs:
+      - targets: ["coordinator1:7401"]
+        labels: {job: octothorpe}
+  - job_name: octothorpe-nodes
+    scheme: https
+    tls_config:
+      ca_file: /etc/octothorpe/tls/ca.crt
+      server_name: node.octothorpe.internal
+    static_configs:
+      - targets: ["store1:17410", "store1:17411"]
+        labels: {job: octothorpe}

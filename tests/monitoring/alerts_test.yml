@@ -1,0 +1,16 @@
+rule_files: [../../deploy/prometheus/alerts.yml]
+tests:
+  - name: a standby's zeros raise nothing, and losing the leader does
+    interval: 1m
+    input_series:
+      - {series: 'octo_leader{instance="a"}', values: 1x120 0x10}
+      - {series: 'octo_leader{instance="b"}', values: 0x130}
+      - {series: 'octo_health_known{instance="a"}', values: 1x130}
+      - {series: 'octo_health_known{instance="b"}', values: 0x130}
+      - {series: 'octo_cluster_free_bytes{instance="b"}', values: 0x130}
+      - {series: 'octo_cluster_capacity_bytes{instance="b"}', values: 0x130}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 110m, exp_samples: []}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 125m
+        exp_samples: [{labels: '{alertname="OctoNoLeader"}', value: 1}]
