@@ -11,6 +11,4 @@ foreach(part ${parts})
 endforeach()
 set(OCTO_COORDINATOR_PARTS ${part_libraries} PARENT_SCOPE)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/main.cc)
-  octo_program(octo-coordinator ${part_libraries})
-endif()
+octo_program(octo-coordinator ${part_libraries})

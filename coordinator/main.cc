@@ -17,8 +17,11 @@
 #include "coordinator/catalog/put_service.h"
 #include "coordinator/console/console.h"
 #include "coordinator/coordinator.h"
+#include "coordinator/gc/collector.h"
 #include "coordinator/heartbeat_service.h"
 #include "coordinator/metadata/store.h"
+#include "coordinator/recode/recode_service.h"
+#include "coordinator/recode/recoder.h"
 #include "coordinator/recovery/backup_service.h"
 #include "coordinator/recovery/rebuild_service.h"
 #include "coordinator/recovery/restore.h"
@@ -52,6 +55,10 @@ void AddComponents(Coordinator& coordinator) {
   coordinator.Add<ObjectService>();
   coordinator.Add<MultipartService>();
   coordinator.Add<repair::Healer>();
+  coordinator.Add<OrphanSweeper>();
+  coordinator.Add<Collector>();
+  coordinator.Add<RecodeService>();
+  coordinator.Add<Recoder>();
 }
 
 absl::Status RunDaemon(const Options& options) {

@@ -62,6 +62,7 @@ absl::Status Term::LoadCluster() {
                                                *store_, schema::kCluster));
   cluster_ = stored.record;
   if (stored.exists()) return absl::OkStatus();
+  founded_cluster_ = true;
   cluster_.set_id(RandomId());
   cluster_.set_grant_secret(RandomBytes(kSecretBytes));
   cluster_.set_ticket_secret(RandomBytes(kSecretBytes));

@@ -61,6 +61,9 @@ class Term {
     return environment_.first_admin_key;
   }
 
+  // No term came before this one.
+  bool founded_cluster() const { return founded_cluster_; }
+
   // Long work polls this and gives up.
   bool ended() const { return ended_ || !store_->Leading(); }
   void End() { ended_ = true; }
@@ -76,8 +79,8 @@ class Term {
   DamageHints& damage_hints() { return damage_hints_; }
   ChannelPool& node_channels() { return *environment_.node_channels; }
 
-  // One call to a node, cut short when the term ends. The request names the
-  // node itself.
+  // One call to a node, cut short when the term ends or the node goes
+  // silent. The request names the node itself.
   absl::Status CallNode(const NodeView& node,
                         const google::protobuf::Message& request,
                         google::protobuf::Message* response,
@@ -120,6 +123,7 @@ class Term {
   const absl::Time started_;
   uint64_t id_ = 0;
   v1::ClusterRecord cluster_;
+  bool founded_cluster_ = false;
   std::atomic<bool> ended_ = false;
 
   IdSequence ids_;

@@ -26,6 +26,7 @@ void AddRepairCommands(Command root, Context& context);
 // Codes.
 
 // Recoding.
+void AddRecodeCommand(Command root, Context& context);
 
 // Keys, certificates and metadata.
 void AddKeyCommands(Command root, Context& context);

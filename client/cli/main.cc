@@ -25,6 +25,7 @@ void AddCommands(Command root, Context& context) {
   // Codes.
 
   // Recoding.
+  AddRecodeCommand(root, context);
 
   // Keys, certificates and metadata.
   AddKeyCommands(root, context);

@@ -2,28 +2,43 @@
 
 namespace octo::coordinator {
 
-absl::Status Leases::Renew(uint64_t upload_id) {
+absl::Duration Leases::Length(Holder holder) const {
+  return holder == kWriter ? term_.settings().writer_patience()
+                           : term_.settings().lease();
+}
+
+absl::Status Leases::Renew(Holder holder, uint64_t upload_id) {
   constexpr size_t kMaxLeases = 1'000'000;
+  const std::pair key(holder, upload_id);
   absl::MutexLock lock(&mutex_);
-  if (renewed_.size() >= kMaxLeases && !renewed_.contains(upload_id)) {
+  if (expiries_.size() >= kMaxLeases && !expiries_.contains(key)) {
     return absl::ResourceExhaustedError(
         "too many long puts and gets are in progress; try again later");
   }
-  renewed_[upload_id] = term_.now();
+  expiries_[key] = term_.now() + Length(holder);
   return absl::OkStatus();
 }
 
-absl::Time Leases::LastRenewed(uint64_t upload_id) const {
+void Leases::Release(Holder holder, uint64_t upload_id) {
   absl::MutexLock lock(&mutex_);
-  const auto found = renewed_.find(upload_id);
-  return found == renewed_.end() ? term_.started() : found->second;
+  expiries_.erase(std::pair(holder, upload_id));
+}
+
+bool Leases::IsHeld(Holder holder, uint64_t upload_id) const {
+  const absl::Time now = term_.now();
+  if (!term_.founded_cluster() && now < term_.started() + Length(holder)) {
+    return true;
+  }
+  absl::MutexLock lock(&mutex_);
+  const auto found = expiries_.find(std::pair(holder, upload_id));
+  return found != expiries_.end() && now < found->second;
 }
 
 void Leases::Prune() {
-  const absl::Time stale = term_.now() - term_.settings().writer_patience();
+  const absl::Time now = term_.now();
   absl::MutexLock lock(&mutex_);
-  absl::erase_if(renewed_,
-                 [stale](const auto& lease) { return lease.second < stale; });
+  absl::erase_if(expiries_,
+                 [now](const auto& lease) { return lease.second <= now; });
 }
 
 }  // namespace octo::coordinator

@@ -1,7 +1,8 @@
-// When each upload's writer or readers last showed signs of life.
+// Which uploads have a writer or readers that still show signs of life.
 #pragma once
 
 #include <cstdint>
+#include <utility>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
@@ -10,24 +11,29 @@
 
 namespace octo::coordinator {
 
-// In memory only. Thread-safe.
+// In memory only, so a term begins as if every lease had just been renewed.
+// Thread-safe.
 class Leases {
  public:
+  enum Holder { kWriter, kReader };
+
   explicit Leases(Term& term) : term_(term) {}
 
   // ResourceExhausted if there are too many.
-  absl::Status Renew(uint64_t upload_id);
+  absl::Status Renew(Holder holder, uint64_t upload_id);
+  void Release(Holder holder, uint64_t upload_id);
 
-  // No earlier than the start of the term, which may have missed a renewal.
-  absl::Time LastRenewed(uint64_t upload_id) const;
+  bool IsHeld(Holder holder, uint64_t upload_id) const;
 
-  // Forgets the leases that no longer protect anything.
+  // Forgets those that have run out.
   void Prune();
 
  private:
+  absl::Duration Length(Holder holder) const;
+
   Term& term_;
   mutable absl::Mutex mutex_;
-  absl::flat_hash_map<uint64_t, absl::Time> renewed_;
+  absl::flat_hash_map<std::pair<Holder, uint64_t>, absl::Time> expiries_;
 };
 
 }  // namespace octo::coordinator

@@ -214,11 +214,11 @@ absl::Status MultipartService::Complete(
   OCTO_RETURN_IF_ERROR(call.caller.Require(Right::kWrite, request.bucket()));
   OCTO_RETURN_IF_ERROR(ValidateAttributes(request.attributes()));
   OCTO_RETURN_IF_ERROR(CheckPartOrder(request));
-  CrashPoint("multipart-before-complete");
+  CrashPoint("coordinator.multipart.completing");
   OCTO_RETURN_IF_ERROR(RetryOnConflict([&] {
     return TryComplete(term_, request, *response->mutable_object());
   }));
-  CrashPoint("multipart-after-complete");
+  CrashPoint("coordinator.multipart.completed");
 
   OCTO_ASSIGN_OR_RETURN(const auto unused,
                         term_.stripes().UnusedSegments(request.multipart_id()));

@@ -110,7 +110,7 @@ absl::Status PutService::Allocate(ServerCall& call,
                                   const v1::AllocateStripeRequest& request,
                                   v1::AllocateStripeResponse* response) {
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
-  CrashPoint("put-before-allocate");
+  CrashPoint("coordinator.put.allocating");
   OCTO_ASSIGN_OR_RETURN(
       *response->mutable_stripe(),
       AllocateStripe(
@@ -135,10 +135,11 @@ absl::Status PutService::Stage(ServerCall& call,
   OCTO_ASSIGN_OR_RETURN(
       const v1::Stripe stripe,
       AcceptStripe(term_, request.ticket(), request.stripe()));
-  OCTO_RETURN_IF_ERROR(leases_.Renew(request.ticket().upload_id()));
-  CrashPoint("put-before-stage");
+  OCTO_RETURN_IF_ERROR(
+      leases_.Renew(Leases::kWriter, request.ticket().upload_id()));
+  CrashPoint("coordinator.put.staging");
   OCTO_RETURN_IF_ERROR(PutAttempt(term_, request.ticket()).Stage(stripe));
-  CrashPoint("put-after-stage");
+  CrashPoint("coordinator.put.staged");
   return absl::OkStatus();
 }
 
@@ -148,10 +149,15 @@ absl::Status PutService::CommitPut(ServerCall& call,
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
   OCTO_RETURN_IF_ERROR(ValidateAttributes(request.attributes()));
   const bool recode = request.ticket().recoded_upload_id() != 0;
-  CrashPoint(recode ? "recode-before-swap" : "put-before-commit");
+  CrashPoint(recode ? "coordinator.recode.swapping"
+                    : "coordinator.put.committing");
   OCTO_ASSIGN_OR_RETURN(*response->mutable_object(),
                         PutAttempt(term_, request.ticket()).Commit(request));
-  CrashPoint(recode ? "recode-after-swap" : "put-after-commit");
+  if (request.ticket().part_number() == 0) {
+    leases_.Release(Leases::kWriter, request.ticket().upload_id());
+  }
+  CrashPoint(recode ? "coordinator.recode.swapped"
+                    : "coordinator.put.committed");
   return absl::OkStatus();
 }
 
@@ -169,14 +175,15 @@ absl::Status PutService::KeepAlive(ServerCall& call,
     return KeepReadAlive(call.caller, request.read_upload_id());
   }
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
-  OCTO_RETURN_IF_ERROR(leases_.Renew(request.ticket().upload_id()));
+  OCTO_RETURN_IF_ERROR(
+      leases_.Renew(Leases::kWriter, request.ticket().upload_id()));
   return PutAttempt(term_, request.ticket()).KeepAlive();
 }
 
 absl::Status PutService::KeepReadAlive(const Caller& caller,
                                        uint64_t upload_id) {
   OCTO_RETURN_IF_ERROR(ReadReadableUpload(term_, caller, upload_id).status());
-  return leases_.Renew(upload_id);
+  return leases_.Renew(Leases::kReader, upload_id);
 }
 
 }  // namespace octo::coordinator

@@ -1,0 +1,176 @@
+#include "coordinator/gc/orphan_sweeper.h"
+
+#include "common/crash_point.h"
+#include "common/grant.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "common/text.h"
+#include "coordinator/gc/gate.h"
+#include "coordinator/gc/orphans.h"
+#include "proto/node.pb.h"
+
+namespace octo::coordinator {
+namespace {
+
+constexpr uint32_t kInventoryPage = 1000;
+constexpr absl::Duration kFullPassInterval = absl::Hours(7 * 24);
+constexpr int kMaxDoublings = 5;
+// The pause after a pass is at least this many times its length.
+constexpr int kRestFactor = 10;
+
+}  // namespace
+
+OrphanSweeper::OrphanSweeper(Term& term)
+    : term_(term),
+      subscription_(term.stripes().Subscribe(
+          [this](const v1::Stripe* before, const v1::Stripe* after) {
+            if (before == nullptr || after == nullptr) return;
+            for (int index = 0; index < before->chunks_size(); ++index) {
+              const v1::Chunk& old = before->chunks(index);
+              if (old.id() != 0 && old.id() != after->chunks(index).id()) {
+                Suspect(old.node_id(), old.id());
+              }
+            }
+          })) {}
+
+void OrphanSweeper::Suspect(uint64_t node_id, uint64_t chunk_id) {
+  absl::MutexLock lock(&mutex_);
+  uint64_t& lowest = suspects_.try_emplace(node_id, chunk_id).first->second;
+  lowest = std::min(lowest, chunk_id);
+}
+
+void OrphanSweeper::Progress::MarkDirty(uint64_t from, uint64_t until) {
+  clean_below = std::min(clean_below, from);
+  dirty_below = std::max(dirty_below, until);
+}
+
+void OrphanSweeper::NoteChanges(const NodeView& node, Progress& progress) {
+  const absl::Time now = term_.now();
+  const std::pair run(node.incarnation, node.returns);
+  if (run != progress.run || now >= progress.next_full_pass) {
+    progress.run = run;
+    progress.next_full_pass = now + kFullPassInterval;
+    progress.next_pass = std::min(progress.next_pass, now);
+    progress.setbacks = 0;
+    progress.MarkDirty(0, term_.ids().Bound());
+  }
+  const std::pair contents(node.chunk_count, node.chunk_bytes);
+  if (contents != progress.contents) {
+    progress.contents = contents;
+    // What has arrived may be as old as a grant, even if that is below the
+    // floor.
+    progress.MarkDirty(IdAt(now - kGrantLifetime), term_.ids().Bound());
+  }
+}
+
+absl::Status OrphanSweeper::BeginPassIfDue(Progress& progress) {
+  if (progress.pass || progress.clean_below >= progress.dirty_below ||
+      term_.now() < progress.next_pass ||
+      progress.clean_below >= FloorTarget(term_)) {
+    return absl::OkStatus();
+  }
+  // One rise serves all the nodes that fall due at about the same time.
+  const auto slack = static_cast<uint64_t>(
+      absl::ToInt64Microseconds(term_.settings().writer_patience() / 20));
+  if (term_.floor().value() + slack < FloorTarget(term_)) {
+    OCTO_RETURN_IF_ERROR(term_.floor().Raise(FloorTarget(term_)));
+  }
+  const uint64_t floor = term_.floor().value();
+  if (floor <= progress.clean_below) return absl::OkStatus();
+  progress.pass.emplace();
+  progress.pass->position = progress.clean_below;
+  progress.pass->end = floor;
+  // Now, so that what is marked dirty during the pass stays so.
+  progress.clean_below = floor;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> OrphanSweeper::SweepPage(const NodeView& node,
+                                              Pass& pass) {
+  static prometheus::Counter& deleted = CounterMetric(
+      "octo_gc_deleted_chunks_total", "Chunks that the collector had deleted",
+      {{"cause", "orphan"}});
+  v1::ListChunksRequest request;
+  request.set_node_id(node.id);
+  request.set_after_chunk_id(pass.position == 0 ? 0 : pass.position - 1);
+  request.set_limit(kInventoryPage);
+  v1::ListChunksResponse page;
+  OCTO_RETURN_IF_ERROR(term_.CallNode(node, request, &page));
+
+  bool more = page.more() && !page.chunks().empty();
+  while (!page.chunks().empty() &&
+         page.chunks().rbegin()->chunk_id() >= pass.end) {
+    page.mutable_chunks()->RemoveLast();
+    more = false;
+  }
+  OCTO_ASSIGN_OR_RETURN(const Orphans orphans,
+                        FindOrphans(term_, page.chunks(), pass.end));
+  if (!orphans.useless.empty()) {
+    CrashPoint("coordinator.gc.orphans_found");
+    OCTO_RETURN_IF_ERROR(term_.DeleteChunks(node.id, orphans.useless));
+    deleted.Increment(static_cast<double>(orphans.useless.size()));
+    LogInfo("deleted %s from node %s",
+            Counted(orphans.useless.size(), "orphaned chunk"),
+            FormatId(node.id));
+  }
+  for (uint64_t id : orphans.kept)
+    pass.first_kept = std::min(pass.first_kept, id);
+  if (more) pass.position = page.chunks().rbegin()->chunk_id() + 1;
+  return more;
+}
+
+void OrphanSweeper::EndPass(Progress& progress, bool complete) {
+  const Pass pass = *std::exchange(progress.pass, std::nullopt);
+  const uint64_t left =
+      std::min(pass.first_kept, complete ? kNone : pass.position);
+  if (left == kNone) {
+    progress.setbacks = 0;
+  } else {
+    progress.MarkDirty(left, pass.end);
+    ++progress.setbacks;
+  }
+  // A replaced chunk is kept for five intervals in the normal course of things.
+  constexpr int kIntervalsPerGrace = 5;
+  const int doublings =
+      std::clamp(progress.setbacks - 2 * kIntervalsPerGrace, 0, kMaxDoublings);
+  const absl::Duration interval = term_.settings().writer_patience() /
+                                  kIntervalsPerGrace * (1 << doublings);
+  progress.next_pass =
+      term_.now() + std::max(interval, pass.spent * kRestFactor);
+}
+
+bool OrphanSweeper::Step() {
+  if (!MayCollect(term_)) return false;
+  {
+    absl::MutexLock lock(&mutex_);
+    for (const auto& [node_id, chunk_id] : std::exchange(suspects_, {})) {
+      progress_[node_id].MarkDirty(chunk_id, term_.ids().Bound());
+    }
+  }
+  bool worked = false;
+  const auto view = term_.membership().View();
+  for (const NodeView& node : view->nodes()) {
+    if (!node.up() || term_.ended()) continue;
+    Progress& progress = progress_[node.id];
+    NoteChanges(node, progress);
+    if (const absl::Status begun = BeginPassIfDue(progress); !begun.ok()) {
+      LogWarning("cannot look for orphaned chunks: %s", begun.message());
+      return false;
+    }
+    if (!progress.pass) continue;
+    worked = true;
+    const absl::Time start = term_.now();
+    const absl::StatusOr<bool> more = SweepPage(node, *progress.pass);
+    // Waiting for a node that has failed is no work to rest from.
+    if (more.ok()) {
+      progress.pass->spent += term_.now() - start;
+    } else if (!term_.ended()) {
+      LogWarning("cannot look for orphaned chunks: %s",
+                 more.status().message());
+    }
+    if (!more.value_or(false)) EndPass(progress, more.ok());
+  }
+  return worked;
+}
+
+}  // namespace octo::coordinator

@@ -1,0 +1,255 @@
+#include "coordinator/gc/upload_collector.h"
+
+#include <algorithm>
+
+#include "common/crash_point.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "coordinator/gc/gate.h"
+#include "coordinator/schema.h"
+
+namespace octo::coordinator {
+namespace {
+
+constexpr size_t kQueuePage = 256;
+// An upload with no more stripes than this goes in one transaction.
+constexpr size_t kSmallUploadStripes = 16;
+// What UpdateUpload adds at most.
+constexpr size_t kWritesPerUpload = 3;
+// With one more batch, still within what a node takes in one request.
+constexpr size_t kMaxDoomedChunks = 5000;
+
+// Even with no grace, a reader needs time to send its first KeepAlive.
+absl::Duration Grace(const Term& term) {
+  return std::max(term.settings().gc_grace, absl::Seconds(1));
+}
+
+v1::UploadRecord MarkedCollecting(v1::UploadRecord upload) {
+  upload.set_state(v1::UploadRecord::STATE_COLLECTING);
+  return upload;
+}
+
+absl::Status EraseAll(MetadataStore& store, const std::string& prefix) {
+  const std::string end = schema::PrefixEnd(prefix);
+  for (std::string begin = prefix;;) {
+    OCTO_ASSIGN_OR_RETURN(const auto page,
+                          store.Scan(begin, end, kMaxTransactionOperations));
+    if (page.empty()) return absl::OkStatus();
+    Change change;
+    for (const KeyValue& entry : page) change.Erase(entry.key);
+    OCTO_RETURN_IF_ERROR(store.Commit(change).status());
+    begin = page.back().key;
+  }
+}
+
+}  // namespace
+
+absl::Status UploadCollector::Run() {
+  leases_.Prune();
+  if (!MayCollect(term_)) return absl::OkStatus();
+  absl::Status status =
+      ForEachDue(schema::kExpiryQueue, term_.settings().multipart_expiry,
+                 [this](uint64_t id) { return ExpireMultipart(id); });
+  status.Update(ForEachDue(schema::kGraceQueue, Grace(term_),
+                           [this](uint64_t id) { return Review(id); }));
+  status.Update(Commit(std::exchange(batch_, {})));
+  DeleteDoomedChunks();
+  // A lost race, usually with a repair, is settled in the next run.
+  return absl::IsAborted(status) ? absl::OkStatus() : status;
+}
+
+absl::Status UploadCollector::ForEachDue(
+    absl::string_view queue, absl::Duration age,
+    const std::function<absl::Status(uint64_t)>& visit) {
+  const std::string end =
+      schema::Queued(queue, static_cast<int64_t>(IdAt(term_.now() - age)), 0);
+  absl::Status status;
+  for (std::string begin(queue); !term_.ended() && MayCollect(term_);) {
+    OCTO_ASSIGN_OR_RETURN(const auto page,
+                          term_.store().Scan(begin, end, kQueuePage));
+    for (const KeyValue& entry : page) {
+      if (!term_.ended()) status.Update(visit(schema::TrailingId(entry.key)));
+    }
+    if (page.size() < kQueuePage) break;
+    begin = schema::After(page.back().key);
+  }
+  return status;
+}
+
+bool UploadCollector::InUse(uint64_t upload_id,
+                            const v1::UploadRecord& upload) const {
+  if (upload.state() == v1::UploadRecord::STATE_RETIRED) {
+    return leases_.IsHeld(Leases::kReader, upload_id);
+  }
+  if (upload.state() != v1::UploadRecord::STATE_OPEN) return false;
+  return leases_.IsHeld(Leases::kWriter, upload_id);
+}
+
+absl::Status UploadCollector::ExpireMultipart(uint64_t upload_id) {
+  OCTO_ASSIGN_OR_RETURN(const auto upload, ReadUpload(term_, upload_id));
+  if (!IsOpen(upload) || InUse(upload_id, upload.record))
+    return absl::OkStatus();
+  return AbortUpload(term_, upload).status();
+}
+
+absl::Status UploadCollector::Review(uint64_t upload_id) {
+  OCTO_ASSIGN_OR_RETURN(const auto upload, ReadUpload(term_, upload_id));
+  // It may have moved in the queue, or left it, since the queue was read.
+  if (upload->queued_micros() == 0 ||
+      absl::FromUnixMicros(upload->queued_micros()) + Grace(term_) >
+          term_.now() ||
+      InUse(upload_id, upload.record)) {
+    return absl::OkStatus();
+  }
+  if (upload->state() == v1::UploadRecord::STATE_LIVE) {
+    return TidyMultipart(upload_id, upload);
+  }
+  return Collect(upload_id, upload);
+}
+
+// The record stays, to answer retries and refuse late commits, for as long as a
+// writer may be silent and until the floor takes over that duty.
+absl::StatusOr<v1::UploadRecord> UploadCollector::Remains(
+    uint64_t upload_id, const v1::UploadRecord& upload) {
+  v1::UploadRecord remains = MarkedCollecting(upload);
+  const absl::Duration extra =
+      term_.settings().writer_patience() - Grace(term_);
+  if (upload.state() != v1::UploadRecord::STATE_COLLECTING &&
+      extra > absl::ZeroDuration()) {
+    remains.set_queued_micros(upload.queued_micros() +
+                              absl::ToInt64Microseconds(extra));
+    return remains;
+  }
+  if (upload_id >= term_.floor().value() && upload_id < FloorTarget(term_)) {
+    OCTO_RETURN_IF_ERROR(term_.floor().Raise(FloorTarget(term_)));
+  }
+  if (upload_id < term_.floor().value()) return v1::UploadRecord();
+  remains.set_queued_micros(absl::ToUnixMicros(term_.now()));
+  return remains;
+}
+
+absl::Status UploadCollector::Collect(uint64_t upload_id,
+                                      const StoredUpload& upload) {
+  // An open upload can gain a stripe without any change to its record.
+  if (upload->multipart() || IsOpen(upload))
+    return CollectLarge(upload_id, upload);
+  const std::string prefix = schema::StripesOf(upload_id);
+  OCTO_ASSIGN_OR_RETURN(
+      auto stripes,
+      ScanRecords<v1::Stripe>(term_.store(), prefix, schema::PrefixEnd(prefix),
+                              kSmallUploadStripes + 1));
+  if (stripes.size() > kSmallUploadStripes)
+    return CollectLarge(upload_id, upload);
+
+  OCTO_ASSIGN_OR_RETURN(const auto remains, Remains(upload_id, upload.record));
+  absl::Status status;
+  if (batch_.change.writes.size() + batch_.stripes.size() + stripes.size() +
+          kWritesPerUpload >
+      kMaxTransactionOperations) {
+    status = Commit(std::exchange(batch_, {}));
+  }
+  UpdateUpload(upload, remains, batch_.change);
+  std::move(stripes.begin(), stripes.end(), std::back_inserter(batch_.stripes));
+  return status;
+}
+
+absl::Status UploadCollector::CollectLarge(uint64_t upload_id,
+                                           const StoredUpload& upload) {
+  StoredUpload marked = upload;
+  if (upload->state() != v1::UploadRecord::STATE_COLLECTING) {
+    marked.record = MarkedCollecting(upload.record);
+    marked.value = EncodeRecord(marked.record);
+    Batch mark;
+    UpdateUpload(upload, marked.record, mark.change);
+    OCTO_RETURN_IF_ERROR(Commit(std::move(mark)));
+    if (IsOpen(upload)) term_.stripes().AnnounceRetired(upload_id, 0);
+    CrashPoint("coordinator.gc.marked");
+  }
+  OCTO_RETURN_IF_ERROR(RemoveStripes(schema::StripesOf(upload_id)));
+  OCTO_ASSIGN_OR_RETURN(const auto remains, Remains(upload_id, upload.record));
+  Batch last;
+  UpdateUpload(marked, remains, last.change);
+  if (upload->multipart()) {
+    OCTO_RETURN_IF_ERROR(EraseParts(upload_id));
+    // The manifest tells a repeated completion from another, so it goes last.
+    if (remains.state() == v1::UploadRecord::STATE_UNSPECIFIED) {
+      last.change.Erase(schema::Manifest(upload_id));
+    }
+  }
+  return Commit(std::move(last));
+}
+
+absl::Status UploadCollector::TidyMultipart(uint64_t upload_id,
+                                            const StoredUpload& upload) {
+  OCTO_ASSIGN_OR_RETURN(const auto unused,
+                        term_.stripes().UnusedSegments(upload_id));
+  for (uint64_t segment_id : unused) {
+    OCTO_RETURN_IF_ERROR(
+        RemoveStripes(schema::StripesOf(upload_id, segment_id)));
+  }
+  OCTO_RETURN_IF_ERROR(EraseParts(upload_id));
+  v1::UploadRecord tidy = upload.record;
+  tidy.clear_queued_micros();
+  Batch last;
+  UpdateUpload(upload, tidy, last.change);
+  return Commit(std::move(last));
+}
+
+absl::Status UploadCollector::RemoveStripes(const std::string& prefix) {
+  const std::string end = schema::PrefixEnd(prefix);
+  for (std::string begin = prefix; !term_.ended();) {
+    Batch batch;
+    OCTO_ASSIGN_OR_RETURN(batch.stripes,
+                          ScanRecords<v1::Stripe>(term_.store(), begin, end,
+                                                  kMaxTransactionOperations));
+    if (batch.stripes.empty()) return absl::OkStatus();
+    begin = batch.stripes.back().key;
+    OCTO_RETURN_IF_ERROR(Commit(std::move(batch)));
+  }
+  return absl::AbortedError("the term has ended");
+}
+
+absl::Status UploadCollector::EraseParts(uint64_t upload_id) {
+  OCTO_RETURN_IF_ERROR(EraseAll(term_.store(), schema::PartsOf(upload_id)));
+  return EraseAll(term_.store(), schema::SegmentsOf(upload_id));
+}
+
+absl::Status UploadCollector::Commit(Batch batch) {
+  if (batch.change.writes.empty() && batch.stripes.empty()) {
+    return absl::OkStatus();
+  }
+  if (!batch.stripes.empty()) CrashPoint("coordinator.gc.removing");
+  OCTO_ASSIGN_OR_RETURN(
+      const bool committed,
+      term_.stripes().Remove(batch.stripes, std::move(batch.change)));
+  if (!committed) return absl::AbortedError("a record changed meanwhile");
+  for (const Stored<v1::Stripe>& stripe : batch.stripes) {
+    for (const v1::Chunk& chunk : stripe->chunks()) {
+      if (chunk.id() == 0) continue;
+      doomed_[chunk.node_id()].push_back(chunk.id());
+      ++doomed_count_;
+    }
+  }
+  if (doomed_count_ >= kMaxDoomedChunks) DeleteDoomedChunks();
+  return absl::OkStatus();
+}
+
+void UploadCollector::DeleteDoomedChunks() {
+  static prometheus::Counter& deleted = CounterMetric(
+      "octo_gc_deleted_chunks_total", "Chunks that the collector had deleted",
+      {{"cause", "retired"}});
+  doomed_count_ = 0;
+  for (const auto& [node_id, chunk_ids] : std::exchange(doomed_, {})) {
+    CrashPoint("coordinator.gc.removed");
+    if (const auto status = term_.DeleteChunks(node_id, chunk_ids);
+        status.ok()) {
+      deleted.Increment(static_cast<double>(chunk_ids.size()));
+    } else {
+      LogDebug("leaving chunks for a later sweep: %s", status.message());
+      sweeper_.Suspect(node_id,
+                       *std::min_element(chunk_ids.begin(), chunk_ids.end()));
+    }
+  }
+}
+
+}  // namespace octo::coordinator

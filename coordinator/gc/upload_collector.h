@@ -1,0 +1,65 @@
+// Collects uploads that were retired or abandoned, and the unused segments of
+// multipart objects.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "coordinator/catalog/leases.h"
+#include "coordinator/catalog/uploads.h"
+#include "coordinator/gc/orphan_sweeper.h"
+#include "coordinator/term.h"
+
+namespace octo::coordinator {
+
+// Records go first and chunks second, so no stripe ever names a chunk that was
+// collected. Chunks that a crash or a silent node leaves behind are orphans.
+// For one thread.
+class UploadCollector {
+ public:
+  explicit UploadCollector(Term& term)
+      : term_(term),
+        leases_(term.Get<Leases>()),
+        sweeper_(term.Get<OrphanSweeper>()) {}
+
+  // Collects all that is due. An upload that fails holds up no other, and its
+  // error is returned.
+  absl::Status Run();
+
+ private:
+  // Small uploads share transactions.
+  struct Batch {
+    Change change;
+    std::vector<Stored<v1::Stripe>> stripes;
+  };
+
+  absl::Status ForEachDue(absl::string_view queue, absl::Duration age,
+                          const std::function<absl::Status(uint64_t)>& visit);
+  absl::Status ExpireMultipart(uint64_t upload_id);
+  absl::Status Review(uint64_t upload_id);
+  bool InUse(uint64_t upload_id, const v1::UploadRecord& upload) const;
+
+  absl::Status Collect(uint64_t upload_id, const StoredUpload& upload);
+  absl::Status CollectLarge(uint64_t upload_id, const StoredUpload& upload);
+  absl::Status TidyMultipart(uint64_t upload_id, const StoredUpload& upload);
+  absl::StatusOr<v1::UploadRecord> Remains(uint64_t upload_id,
+                                           const v1::UploadRecord& upload);
+
+  absl::Status RemoveStripes(const std::string& prefix);
+  absl::Status EraseParts(uint64_t upload_id);
+  absl::Status Commit(Batch batch);
+  void DeleteDoomedChunks();
+
+  Term& term_;
+  Leases& leases_;
+  OrphanSweeper& sweeper_;
+  Batch batch_;
+  // By node: the chunks of stripes that have been removed.
+  std::map<uint64_t, std::vector<uint64_t>> doomed_;
+  size_t doomed_count_ = 0;
+};
+
+}  // namespace octo::coordinator

@@ -1,0 +1,119 @@
+// Liveness, admin states, identifiers and the versions of records.
+#include "coordinator/schema.h"
+#include "tests/coordinator/fake_cluster.h"
+
+namespace octo::coordinator {
+namespace {
+
+NodeView NodeOf(FakeCluster& cluster, uint64_t id) {
+  return *cluster.term().membership().View()->Find(id);
+}
+
+TEST(MembershipTest, ASilentNodeIsSuspectAndThenDead) {
+  FakeCluster cluster;
+  cluster.node(1).running = false;
+  cluster.Advance(absl::Seconds(2));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
+  cluster.Advance(absl::Seconds(2));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kSuspect);
+  cluster.Advance(absl::Minutes(10));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kDead);
+  ASSERT_OK(cluster.Heartbeat(1));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
+  EXPECT_EQ(NodeOf(cluster, 1).returns, 1);
+}
+
+TEST(MembershipTest, ALeavingNodeIsSuspectUntilItStartsAgain) {
+  FakeCluster cluster;
+  v1::HeartbeatRequest& heartbeat = cluster.node(1).heartbeat;
+  heartbeat.set_leaving(true);
+  ASSERT_OK(cluster.Heartbeat(1));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kSuspect);
+  heartbeat.set_leaving(false);
+  ASSERT_OK(cluster.Heartbeat(1));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kSuspect);
+  heartbeat.set_incarnation(2);
+  ASSERT_OK(cluster.Heartbeat(1));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
+}
+
+TEST(MembershipTest, SilenceCountsFromTheStartOfTheTerm) {
+  FakeCluster cluster;
+  cluster.node(1).running = false;
+  cluster.Advance(absl::Hours(1));
+  cluster.Restart();
+  cluster.Advance(absl::Minutes(9));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kSuspect);
+  cluster.Advance(absl::Minutes(2));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kDead);
+}
+
+TEST(MembershipTest, TheCoordinatorsOwnStallIsNotHeldAgainstNodes) {
+  FakeCluster cluster;
+  cluster.term().membership().Tick();
+  cluster.node(1).running = false;
+  cluster.Advance(absl::Hours(1));
+  EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
+}
+
+TEST(MembershipTest, HeartbeatsWriteOnlyWhatIsDurable) {
+  FakeCluster cluster;
+  const uint64_t revision = cluster.term().store().Revision();
+  cluster.node(1).heartbeat.set_free_bytes(5);
+  cluster.node(2).heartbeat.set_incarnation(9);
+  cluster.Advance(absl::Seconds(1));
+  EXPECT_EQ(cluster.term().store().Revision(), revision);
+
+  cluster.node(1).heartbeat.set_address("127.0.0.1:77");
+  ASSERT_OK(cluster.Heartbeat(1));
+  cluster.node(1).running = false;
+  cluster.Restart();
+  EXPECT_EQ(NodeOf(cluster, 1).address, "127.0.0.1:77");
+}
+
+TEST(MembershipTest, AdminStatesAreDurableAndRetirementIsFinal) {
+  FakeCluster cluster;
+  ASSERT_OK(cluster.term().membership().SetState(1, AdminState::kDraining));
+  ASSERT_OK(cluster.term().membership().SetState(2, AdminState::kRetired));
+  cluster.Restart();
+  EXPECT_TRUE(NodeOf(cluster, 1).up());
+  EXPECT_FALSE(NodeOf(cluster, 1).writable());
+  EXPECT_TRUE(absl::IsFailedPrecondition(cluster.Heartbeat(2)));
+  EXPECT_FALSE(
+      cluster.term().membership().SetState(2, AdminState::kActive).ok());
+  EXPECT_TRUE(absl::IsNotFound(
+      cluster.term().membership().SetState(9, AdminState::kDraining)));
+}
+
+TEST(IdSequenceTest, NeverStepsBackWhateverTheClockDoes) {
+  FakeCluster cluster;
+  uint64_t last = 0;
+  for (int hours : {1, -5, 0, 10, -1}) {
+    cluster.Advance(absl::Hours(hours));
+    for (uint64_t count : {1, 300'000}) {
+      const uint64_t first = Must(cluster.term().ids().Next(count));
+      EXPECT_GT(first, last);
+      EXPECT_GE(first, IdAt(cluster.term().now()));
+      last = first + count - 1;
+    }
+    cluster.Restart();
+  }
+}
+
+TEST(RecordTest, AnUnknownVersionIsRefusedAndLeftAlone) {
+  FakeCluster cluster;
+  const v1::Object object = cluster.Put("k");
+  const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
+  MetadataStore& store = cluster.term().store();
+  KeyValue entry = Must(
+      store.Scan(schema::kObjects, schema::PrefixEnd(schema::kObjects), 1))[0];
+  entry.value[0] = kRecordVersion + 1;
+  ASSERT_OK(store.Commit({{}, {{entry.key, entry.value}}}));
+  EXPECT_TRUE(absl::IsUnimplemented(cluster.Get("k").status()));
+  EXPECT_TRUE(absl::IsUnimplemented(cluster.Commit(commit).status()));
+  EXPECT_TRUE(absl::IsUnimplemented(cluster.Delete(object)));
+  EXPECT_EQ(Must(store.Get(entry.key)), entry.value);
+}
+
+}  // namespace
+}  // namespace octo::coordinator
