@@ -124,6 +124,16 @@ TEST_F(CollectionTest, ASilentPutIsRefusedAndCollected) {
             reason::kNoSuchUpload);
 }
 
+TEST_F(CollectionTest, ACommitThatBeatsTheCollectorKeepsItsStripes) {
+  const auto commit = cluster_.Prepare(Must(cluster_.Begin("k")), 2 * kStripe);
+  cluster_.Advance(2 * kGrace);
+  cluster_.before_commit = [&] { EXPECT_OK(cluster_.Commit(commit)); };
+  cluster_.Collect();
+  cluster_.before_commit = nullptr;
+  CollectAfter(2 * kGrace);
+  EXPECT_TRUE(cluster_.IsIntact("k"));
+}
+
 TEST_F(CollectionTest, APutThatIsKeptAliveRewritesOnlyItsExpiredStripe) {
   v1::CommitPutRequest commit;
   commit.set_size(2 * kStripe);

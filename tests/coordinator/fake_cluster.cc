@@ -19,6 +19,40 @@ void AddAll(Term& term) {
   (Must(term.Add<Components>()), ...);
 }
 
+class WatchedStore : public MetadataStore {
+ public:
+  WatchedStore(std::unique_ptr<MetadataStore> store,
+               std::function<void()>& watcher)
+      : store_(std::move(store)), watcher_(watcher) {}
+
+  absl::StatusOr<bool> Commit(const Transaction& transaction) override {
+    if (watcher_) {
+      auto watcher = std::exchange(watcher_, nullptr);
+      watcher();
+      watcher_ = std::move(watcher);
+    }
+    return store_->Commit(transaction);
+  }
+  absl::StatusOr<std::optional<std::string>> Get(
+      absl::string_view key) override {
+    return store_->Get(key);
+  }
+  absl::StatusOr<std::vector<KeyValue>> Scan(absl::string_view begin,
+                                             absl::string_view end,
+                                             size_t limit) override {
+    return store_->Scan(begin, end, limit);
+  }
+  std::unique_ptr<MetadataSnapshot> Snapshot() override {
+    return store_->Snapshot();
+  }
+  uint64_t Revision() const override { return store_->Revision(); }
+  bool Leading() const override { return store_->Leading(); }
+
+ private:
+  const std::unique_ptr<MetadataStore> store_;
+  std::function<void()>& watcher_;
+};
+
 void List(const FakeNode& node, const v1::ListChunksRequest& request,
           v1::ListChunksResponse& response) {
   // Short pages, so that every test crosses some.
@@ -71,8 +105,9 @@ void FakeCluster::Restart(
   environment.settings = settings_;
   environment.clock = [this] { return absl::FromUnixMicros(now_micros_); };
   environment.fake_nodes = std::bind_front(&FakeCluster::CallNode, this);
-  term_ = Must(Term::Begin(Must(backend_->Lead([] { return false; })),
-                           std::move(environment)));
+  auto store = std::make_unique<WatchedStore>(
+      Must(backend_->Lead([] { return false; })), before_commit);
+  term_ = Must(Term::Begin(std::move(store), std::move(environment)));
   AddAll<HeartbeatService, Leases, BucketService, PutService, ObjectService,
          MultipartService, OrphanSweeper, UploadCollector, RecodeService>(
       *term_);

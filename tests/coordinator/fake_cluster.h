@@ -99,6 +99,9 @@ class FakeCluster {
   // Stands in for Node.RecodeObject.
   std::function<absl::Status(const v1::RecodeObjectRequest&)> recode;
   int inventory_calls = 0;
+  // Runs before each transaction, so a test can slip a rival in. It is unset
+  // while it runs.
+  std::function<void()> before_commit;
 
  private:
   absl::Status CallNode(const google::protobuf::Message& request,

@@ -37,6 +37,27 @@ TEST(PutTest, ARangeNamesOnlyTheStripesThatOverlapIt) {
   EXPECT_EQ(Must(cluster.Get("k", 0, 0)).stripes_size(), 0);
 }
 
+TEST(PutTest, ASmallPutOrOverwriteIsOneTransaction) {
+  FakeCluster cluster;
+  int transactions = 0;
+  cluster.before_commit = [&] { ++transactions; };
+  cluster.Put("k", 4096);
+  cluster.Put("k", 4096);
+  EXPECT_EQ(transactions, 2);
+}
+
+TEST(PutTest, ACommitThatItsOwnRetryOvertakesSucceeds) {
+  FakeCluster cluster;
+  auto commit = cluster.Prepare(Must(cluster.Begin("k")), 2 * kStripe);
+  commit.mutable_precondition()->set_must_be_absent(true);
+  cluster.before_commit = [&] { EXPECT_OK(cluster.Commit(commit)); };
+  EXPECT_OK(cluster.Commit(commit));
+  cluster.before_commit = nullptr;
+  cluster.Advance(2 * FakeCluster::kGrace);
+  cluster.Collect();
+  EXPECT_TRUE(cluster.IsIntact("k"));
+}
+
 TEST(PutTest, APutOutlivesItsCoordinator) {
   FakeCluster cluster;
   const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 3 * kStripe);
@@ -287,21 +308,27 @@ TEST(BucketTest, ANewBucketOfTheSameNameIsAnotherBucket) {
   EXPECT_EQ(ReasonOf(cluster.Get("k").status()), reason::kNoSuchKey);
 }
 
-TEST(BucketTest, ADeletionAndAPutNeverBothSucceed) {
-  FakeCluster cluster;
-  for (int round = 0; round < 100; ++round) {
-    cluster.bucket = std::to_string(round);
-    const v1::Bucket bucket =
-        Must(cluster.CreateBucket(cluster.bucket, "rs-2-1"));
-    const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
-    absl::Status deletion;
-    std::thread deleter([&] { deletion = cluster.DeleteBucket(bucket); });
-    std::this_thread::sleep_for(std::chrono::microseconds(round * round / 8));
-    const absl::Status put = cluster.Commit(commit).status();
-    deleter.join();
-    ASSERT_NE(put.ok(), deletion.ok()) << put << " and " << deletion;
-    ASSERT_EQ(cluster.IsIntact("k"), put.ok());
+TEST(BucketTest, APutAtEitherStepOfADeletionSavesTheBucket) {
+  for (int step : {1, 2}) {
+    FakeCluster cluster;
+    const v1::Bucket bucket = Must(cluster.CreateBucket("c", "rs-2-1"));
+    cluster.bucket = "c";
+    cluster.before_commit = [&] {
+      if (--step == 0) cluster.Put("k");
+    };
+    EXPECT_EQ(ReasonOf(cluster.DeleteBucket(bucket)), reason::kBucketNotEmpty);
+    EXPECT_TRUE(cluster.IsIntact("k"));
   }
+}
+
+TEST(BucketTest, ADeletionJustBeforeACommitFailsThePut) {
+  FakeCluster cluster;
+  const v1::Bucket bucket = Must(cluster.CreateBucket("c", "rs-2-1"));
+  cluster.bucket = "c";
+  const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
+  cluster.before_commit = [&] { EXPECT_OK(cluster.DeleteBucket(bucket)); };
+  EXPECT_EQ(ReasonOf(cluster.Commit(commit).status()), reason::kNoSuchBucket);
+  EXPECT_EQ(cluster.CountRecords(schema::kObjects), 0);
 }
 
 }  // namespace
