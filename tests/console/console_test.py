@@ -95,7 +95,7 @@ class ConsoleTest(unittest.TestCase):
         self.until(lambda: len(self.find(".node")) == 16, "nodes are missing")
 
         self.click("#buckets button", "blrc-10-6-3")
-        self.click("#objects button", "onerror")
+        self.click("#objects button", "\\xff" + MARKUP)
         self.see("#stripe", "rs-1-3")
         self.assertEqual(self.find("main img"), [])
         self.assertEqual(self.browser.title, "Octothorpe")

@@ -4,6 +4,17 @@
 /** @typedef {Node | string} Child */
 
 /**
+ * Bytes of a key that are not UTF-8 arrive as lone surrogates. They and control
+ * characters are shown as `octo` shows them.
+ * @param {Child} child
+ */
+function printable(child) {
+  if (typeof child !== "string") return child;
+  return child.replace(/[\p{Cc}\udc80-\udcff]/gu,
+    (odd) => `\\x${(odd.charCodeAt(0) & 0xff).toString(16).padStart(2, "0")}`);
+}
+
+/**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
  * @param {string} className
@@ -12,7 +23,7 @@
 export function make(tag, className, ...children) {
   const element = document.createElement(tag);
   element.className = className;
-  element.append(...children);
+  element.append(...children.map(printable));
   return element;
 }
 
@@ -87,7 +98,7 @@ export function shortId(id) {
 }
 
 /**
- * Bytes of a key that are not UTF-8 arrive as lone surrogates.
+ * Percent-encodes text, turning lone surrogates back into bytes.
  * @param {string} text
  */
 function encode(text) {
