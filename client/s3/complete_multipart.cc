@@ -159,9 +159,8 @@ absl::StatusOr<Checksum> ObjectChecksum(const Request& request,
   OCTO_ASSIGN_OR_RETURN(const Checksum actual,
                         CombineChecksums(*kind, type, upload.parts));
   // A composite checksum may be sent without its count of parts.
-  const bool same_value =
-      claimed.value == actual.value ||
-      claimed.value == actual.value.substr(0, actual.value.find('-'));
+  const bool same_value = claimed.value == actual.value ||
+                          actual.value.starts_with(claimed.value + "-");
   if ((claimed.kind != nullptr && (claimed.kind != kind || !same_value)) ||
       (!claimed_type.empty() && claimed_type != actual.type())) {
     return Error(kBadDigest, "The parts' ", actual.type(), " ", kind->name,
