@@ -6,11 +6,15 @@ include(GNUInstallDirs)
 install(TARGETS octo octo-coordinator octo-node octo-s3)
 
 # What is installed is kept working in every later release, so it is listed.
-set(libraries octo_client octo_codec octo_common octo_proto)
+set(libraries octo_client octo_codec octo_common octo_proto octo_transit)
 set(headers
     client/client.h client/object_reader.h client/options.h client/types.h
     codec/check.h codec/chunk_set.h codec/code.h codec/code_spec.h codec/plan.h
     codec/stripe_layout.h
+    codec/analysis.h codec/reliability.h
+    codec/field.h codec/kernel.h codec/latin_code.h codec/matrix.h
+    codec/echelon.h codec/random.h
+    codec/transit/ssac.h codec/transit/ssac_header.h codec/transit/transport.h
     common/credentials.h common/status.h)
 set(include_dir ${CMAKE_INSTALL_INCLUDEDIR}/octothorpe)
 foreach(header ${headers})

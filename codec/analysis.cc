@@ -1,6 +1,7 @@
 #include "codec/analysis.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "codec/loss_checker.h"
 #include "codec/plan.h"
@@ -80,6 +81,12 @@ SurvivedShare MeasureSurvival(const Code& code, int losses) {
     survived += checker.Survives(lost) ? 1 : 0;
   }
   return {static_cast<double>(survived) / kSampledPatterns, true};
+}
+
+double RandomCodeDecodes(int q, int k, int extra) {
+  double chance = 1;
+  for (int j = 0; j < k; ++j) chance *= 1 - std::pow(q, j - k - extra);
+  return chance;
 }
 
 // Encodes unit vectors: byte y of a sub-chunk shows what row y of the one

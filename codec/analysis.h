@@ -34,6 +34,10 @@ struct SurvivedShare {
 // The share of all losses of `losses` chunks that are survived.
 SurvivedShare MeasureSurvival(const Code& code, int losses);
 
+// The chance that k + extra packets of a random code over GF(q) decode. For one
+// of our codes that is the share of losses of m - extra chunks survived.
+double RandomCodeDecodes(int q, int k, int extra);
+
 // What changes when one data sub-chunk does, itself included; means.
 struct UpdateCost {
   double sub_chunks = 0;

@@ -36,7 +36,7 @@ class Code {
 
   ~Code();
 
-  // At most 512 KiB; about 15 KiB for htecx-10-4-64.
+  // At most 512 KiB; 20 KiB for htecx-10-4-64.
   std::string Serialize() const;
 
   const CodeSpec& spec() const { return spec_; }

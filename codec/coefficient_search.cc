@@ -12,11 +12,19 @@ constexpr uint64_t kSeed = 1;
 constexpr int64_t kWorkBudget = 400'000'000;
 constexpr int64_t kWorkPerTerm = 2;
 
+// About one pattern in 256 fails by chance. The search gets rid of those
+// quickly while no chunk is in more patterns than this.
+constexpr int64_t kEasyPatternsPerChunk = 1000;
+
 // A redraw clears a chunk that is in f failing patterns on average with
 // probability exp(-f), so beyond this the search cannot finish.
 constexpr size_t kHopelessFailuresPerChunk = 10;
 
 }  // namespace
+
+bool SearchIsEasy(int k, int m) {
+  return Binomial(k + m - 1, m - 1) <= kEasyPatternsPerChunk;
+}
 
 std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,
                                              const CoefficientSearch& search) {

@@ -24,6 +24,9 @@ struct CoefficientSearch {
   std::function<std::vector<Check>(const Coefficients&)> checks;
 };
 
+// Whether FindCoefficients() can be counted on for a regular layout.
+bool SearchIsEasy(int k, int m);
+
 // Redraws one chunk of a failing pattern at a time, keeping the change unless
 // more patterns fail. Empty if that is hopeless or the budget runs out.
 std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,

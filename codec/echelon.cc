@@ -71,6 +71,20 @@ int Echelon::Insert() {
   return -1;
 }
 
+void Echelon::Reduce() {
+  for (int column = columns_ - 1; column >= 0; --column) {
+    const int r = row_of_column_[column];
+    if (r < 0) continue;
+    GfScale(rows_[r].pivot_inverse, &cells_[r * stride_], stride_);
+    rows_[r] = {column, stride_, 1};
+    for (int other = 0; other < rank(); ++other) {
+      const uint8_t factor = row(other)[column];
+      if (other == r || factor == 0) continue;
+      GfMultiplyAdd(factor, row(r), &cells_[other * stride_], stride_);
+    }
+  }
+}
+
 void Echelon::Truncate(int rank) {
   while (this->rank() > rank) {
     row_of_column_[rows_.back().pivot] = -1;

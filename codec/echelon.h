@@ -18,8 +18,13 @@ class Echelon {
   uint8_t* NewRow();
 
   // Reduces the new row by the others. Returns its pivot column, or -1 and
-  // drops it if it depends on them.
+  // drops it if it depends on them; row(rank()) then shows what was left in its
+  // extra columns.
   int Insert();
+
+  // Makes every pivot 1 and the only non-zero in its column. Each row may then
+  // depend on later ones, so Truncate() no longer undoes an Insert().
+  void Reduce();
 
   // Forgets all but the first `rank` rows.
   void Truncate(int rank);

@@ -4,8 +4,10 @@
 #include <map>
 #include <numeric>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "codec/balanced_search.h"
 #include "codec/chunk_set.h"
 #include "codec/loss_checker.h"
 
@@ -16,7 +18,8 @@ constexpr Family kFamilies[] = {
     {"rs-K-M", RsShape, BuildRs},
     {"htec-K-M-ALPHA", HtecShape, BuildHtec},
     {"htecx-K-M-ALPHA", HtecxShape, BuildHtecx},
-    {"blrc-K-M-W", BlrcShape, BuildBlrc},
+    {"blrc-K-M-W", BalancedShape, BuildBlrc},
+    {"bxor-K-M-W", BxorShape, BuildBxor},
     {"lrc-K-L-G", LrcShape, BuildLrc},
 };
 
@@ -25,10 +28,6 @@ constexpr int kMaxParityChunks = 16;
 constexpr int kMaxChecks = 1024;
 // Loss patterns times alpha: what a check of every pattern takes.
 constexpr int64_t kMaxPatternRows = 2'000'000;
-
-// With a searched code about one pattern in 256 fails by chance. The search
-// gets rid of those quickly while no chunk is in more patterns than this.
-constexpr int64_t kEasyPatternsPerChunk = 1000;
 
 constexpr int kMaxParameter = 9999;
 constexpr size_t kMaxSuggestions = 3;
@@ -57,9 +56,7 @@ absl::Status CheckLimits(const Shape& shape) {
 
 bool IsEasy(const Family& family, absl::Span<const int> parameters) {
   const absl::StatusOr<Shape> shape = ShapeOf(family, parameters);
-  return shape.ok() &&
-         (shape->alpha == 1 || Binomial(shape->k + shape->m - 1,
-                                        shape->m - 1) <= kEasyPatternsPerChunk);
+  return shape.ok() && shape->easy;
 }
 
 // The factor between two parameters, less one.
@@ -83,6 +80,14 @@ class NearestSearch {
   }
 
  private:
+  // ALPHA only tunes a code. The last number before it sets the fault
+  // tolerance, which is the last thing to give up.
+  double Weight(size_t index) const {
+    const size_t tuning = absl::EndsWith(family_.pattern, "ALPHA") ? 1 : 0;
+    const size_t tolerance = given_.size() - 1 - tuning;
+    return index > tolerance ? 1 : index == tolerance ? 32 : 8;
+  }
+
   void Extend(double distance) {
     if (nearest_.size() == kMaxSuggestions &&
         distance >= nearest_.rbegin()->first) {
@@ -97,18 +102,15 @@ class NearestSearch {
       if (nearest_.size() > kMaxSuggestions) nearest_.erase(--nearest_.end());
       return;
     }
-    // K comes first and M second. M sets the fault tolerance, so it weighs
-    // most; the numbers after it only tune the code, so they weigh least.
     const int most = index == 0   ? kMaxChunks
                      : index == 1 ? kMaxParityChunks
                                   : kMaxAlpha;
-    const double weight = index == 0 ? 8 : index == 1 ? 32 : 1;
     const int start = std::clamp(given_[index], 1, most);
     for (int step = 0; step < 2 * most; ++step) {
       const int value = step % 2 == 0 ? start + step / 2 : start - step / 2 - 1;
       if (value < 1 || value > most) continue;
       chosen_.push_back(value);
-      Extend(distance + weight * Distance(start, value));
+      Extend(distance + Weight(index) * Distance(start, value));
       chosen_.pop_back();
     }
   }

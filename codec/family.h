@@ -19,6 +19,8 @@ struct Shape {
   int m = 0;
   int alpha = 1;
   int tolerates = 0;
+  // The search can be counted on, so the code may be suggested untried.
+  bool easy = true;
 };
 
 struct Family {
@@ -63,8 +65,10 @@ std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec);
 absl::StatusOr<Shape> HtecxShape(absl::Span<const int> parameters);
 std::optional<CodeDefinition> BuildHtecx(const CodeSpec& spec);
 
-absl::StatusOr<Shape> BlrcShape(absl::Span<const int> parameters);
 std::optional<CodeDefinition> BuildBlrc(const CodeSpec& spec);
+
+absl::StatusOr<Shape> BxorShape(absl::Span<const int> parameters);
+std::optional<CodeDefinition> BuildBxor(const CodeSpec& spec);
 
 absl::StatusOr<Shape> LrcShape(absl::Span<const int> parameters);
 std::optional<CodeDefinition> BuildLrc(const CodeSpec& spec);

@@ -88,7 +88,7 @@ absl::StatusOr<Shape> HtecShape(absl::Span<const int> parameters) {
     return absl::InvalidArgumentError(
         absl::StrCat("an ALPHA of ", most, " already meets the cut-set bound"));
   }
-  return Shape{k, m, alpha, m};
+  return Shape{k, m, alpha, m, SearchIsEasy(k, m)};
 }
 
 std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec) {

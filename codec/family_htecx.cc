@@ -109,7 +109,7 @@ absl::StatusOr<Shape> HtecxShape(absl::Span<const int> parameters) {
   if ((k + m) * m > 255) {
     return absl::InvalidArgumentError("(K + M) times M must not exceed 255");
   }
-  return Shape{k, m, alpha, m};
+  return Shape{k, m, alpha, m, SearchIsEasy(k, m)};
 }
 
 std::optional<CodeDefinition> BuildHtecx(const CodeSpec& spec) {

@@ -3,9 +3,9 @@
 #include <isa-l/erasure_code.h>
 
 #include <algorithm>
-#include <cstring>
 
 #include "codec/kernel_gfni.h"
+#include "codec/kernel_xor.h"
 
 namespace octo::codec {
 namespace {
@@ -51,7 +51,16 @@ const char* KernelName(Kernel kernel) {
 DotProduct::DotProduct(const Matrix& matrix, Kernel kernel)
     : kernel_(kernel), outputs_(matrix.rows()), inputs_(matrix.columns()) {
   const size_t cells = static_cast<size_t>(outputs_) * inputs_;
-  if (cells == 0) return;
+  if (std::all_of(matrix.row(0), matrix.row(0) + cells,
+                  [](uint8_t cell) { return cell <= 1; })) {
+    sums_.resize(outputs_);
+    for (int o = 0; o < outputs_; ++o) {
+      for (int i = 0; i < inputs_; ++i) {
+        if (matrix.at(o, i) != 0) sums_[o].push_back(i);
+      }
+    }
+    return;
+  }
 #if defined(__x86_64__)
   if (kernel_ == Kernel::kGfni) {
     tables_.resize(cells);
@@ -65,11 +74,21 @@ DotProduct::DotProduct(const Matrix& matrix, Kernel kernel)
                  reinterpret_cast<uint8_t*>(tables_.data()));
 }
 
+size_t DotProduct::table_bytes() const {
+  size_t bytes = tables_.size() * sizeof(tables_[0]);
+  for (const std::vector<int>& sum : sums_) {
+    bytes += sizeof(sum) + sum.size() * sizeof(sum[0]);
+  }
+  return bytes;
+}
+
 void DotProduct::Apply(const uint8_t* const* inputs, uint8_t* const* outputs,
                        size_t length) const {
   if (length == 0) return;
-  if (tables_.empty()) {
-    for (int o = 0; o < outputs_; ++o) std::memset(outputs[o], 0, length);
+  if (xor_only()) {
+    for (int o = 0; o < outputs_; ++o) {
+      XorBuffers(inputs, sums_[o], outputs[o], length);
+    }
     return;
   }
 #if defined(__x86_64__)

@@ -20,7 +20,8 @@ const std::vector<Kernel>& SupportedKernels();
 // "isa-l" or "avx512-gfni".
 const char* KernelName(Kernel kernel);
 
-// A matrix expanded into the tables of a kernel. Immutable and thread-safe.
+// A matrix expanded into the tables of a kernel; one of only zeros and ones is
+// applied by XOR, whatever the kernel. Immutable and thread-safe.
 class DotProduct {
  public:
   explicit DotProduct(const Matrix& matrix,
@@ -31,13 +32,16 @@ class DotProduct {
   void Apply(const uint8_t* const* inputs, uint8_t* const* outputs,
              size_t length) const;
 
-  size_t table_bytes() const { return tables_.size() * sizeof(tables_[0]); }
+  bool xor_only() const { return tables_.empty(); }
+  size_t table_bytes() const;
 
  private:
   Kernel kernel_;
   int outputs_;
   int inputs_;
   std::vector<uint64_t> tables_;
+  // If xor_only(): for each output, its inputs.
+  std::vector<std::vector<int>> sums_;
 };
 
 }  // namespace octo::codec

@@ -7,6 +7,7 @@ namespace octo::codec {
 
 int64_t Binomial(int count, int size) {
   if (size < 0 || size > count) return 0;
+  if (count > kMaxChunks) return INT64_MAX;
   std::array<int64_t, kMaxChunks + 1> pascal = {1};
   for (int row = 1; row <= count; ++row) {
     for (int i = row; i > 0; --i) pascal[i] += pascal[i - 1];

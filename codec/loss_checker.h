@@ -12,7 +12,8 @@
 
 namespace octo::codec {
 
-// The number of ways to choose `size` of `count`; count must not exceed 64.
+// The number of ways to choose `size` of `count`; INT64_MAX if count is
+// above 64.
 int64_t Binomial(int count, int size);
 
 // Not thread-safe. Keeps no reference to the checks.

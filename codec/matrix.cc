@@ -6,6 +6,18 @@
 #include "codec/field.h"
 
 namespace octo::codec {
+namespace {
+
+Echelon RowSpace(const Matrix& matrix) {
+  Echelon echelon(matrix.columns());
+  for (int r = 0; r < matrix.rows(); ++r) {
+    std::copy_n(matrix.row(r), matrix.columns(), echelon.NewRow());
+    echelon.Insert();
+  }
+  return echelon;
+}
+
+}  // namespace
 
 Matrix Matrix::Identity(int size) {
   Matrix identity(size, size);
@@ -27,40 +39,42 @@ Matrix Matrix::Cauchy(int rows, int columns) {
   return cauchy;
 }
 
-int Matrix::Rank() const {
-  Echelon echelon(columns_);
-  for (int r = 0; r < rows_; ++r) {
-    std::copy_n(row(r), columns_, echelon.NewRow());
-    echelon.Insert();
+Matrix Matrix::SelectRows(absl::Span<const int> rows) const {
+  Matrix selected(static_cast<int>(rows.size()), columns_);
+  for (int r = 0; r < selected.rows_; ++r) {
+    std::copy_n(row(rows[r]), columns_, selected.row(r));
   }
-  return echelon.rank();
+  return selected;
+}
+
+int Matrix::Rank() const { return RowSpace(*this).rank(); }
+
+std::vector<int> Matrix::DeterminedColumns() const {
+  Echelon echelon = RowSpace(*this);
+  const int rank = echelon.rank();
+  std::vector<int> determined;
+  for (int c = 0; c < columns_; ++c) {
+    echelon.NewRow()[c] = 1;
+    if (echelon.Insert() < 0) determined.push_back(c);
+    echelon.Truncate(rank);
+  }
+  return determined;
 }
 
 std::optional<Matrix> Matrix::Inverse() const {
   if (rows_ != columns_) return std::nullopt;
   const int size = rows_;
-  const int width = 2 * size;
-  Matrix work(size, width);
+  Echelon echelon(size, size);
   for (int r = 0; r < size; ++r) {
-    std::copy_n(row(r), size, work.row(r));
-    work.at(r, size + r) = 1;
+    uint8_t* augmented = echelon.NewRow();
+    std::copy_n(row(r), size, augmented);
+    augmented[size + r] = 1;
+    if (echelon.Insert() < 0) return std::nullopt;
   }
-  for (int c = 0; c < size; ++c) {
-    int pivot = c;
-    while (pivot < size && work.at(pivot, c) == 0) ++pivot;
-    if (pivot == size) return std::nullopt;
-    if (pivot != c) {
-      std::swap_ranges(work.row(c), work.row(c) + width, work.row(pivot));
-    }
-    GfScale(GfInverse(work.at(c, c)), work.row(c), width);
-    for (int r = 0; r < size; ++r) {
-      if (r == c || work.at(r, c) == 0) continue;
-      GfMultiplyAdd(work.at(r, c), work.row(c), work.row(r), width);
-    }
-  }
+  echelon.Reduce();
   Matrix inverse(size, size);
   for (int r = 0; r < size; ++r) {
-    std::copy_n(work.row(r) + size, size, inverse.row(r));
+    std::copy_n(echelon.row(r) + size, size, inverse.row(echelon.pivot(r)));
   }
   return inverse;
 }

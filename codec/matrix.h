@@ -6,6 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include "absl/types/span.h"
+
 namespace octo::codec {
 
 class Matrix {
@@ -31,7 +33,12 @@ class Matrix {
   uint8_t& at(int r, int c) { return row(r)[c]; }
   uint8_t at(int r, int c) const { return row(r)[c]; }
 
+  Matrix SelectRows(absl::Span<const int> rows) const;
+
   int Rank() const;
+
+  // The columns c for which matrix * x determines x[c].
+  std::vector<int> DeterminedColumns() const;
 
   // Empty if the matrix is singular or not square.
   std::optional<Matrix> Inverse() const;

@@ -65,8 +65,8 @@ class Plan {
   const std::unique_ptr<const Program> program_;
 };
 
-// The plan with the fewest reads that the planner finds; never more than k
-// chunks' worth. Repeated requests come from a bounded cache in `code`.
+// The plan with the fewest reads that the planner finds; at most k chunks'
+// worth besides what is wanted. Repeated requests come from a cache in `code`.
 // FailedPrecondition: too little is readable. InvalidArgument: no such row or
 // chunk.
 absl::StatusOr<std::shared_ptr<const Plan>> MakePlan(

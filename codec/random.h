@@ -2,6 +2,7 @@
 // libraries, and a code must come out the same everywhere.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -27,6 +28,21 @@ class Random {
   }
 
   uint8_t NonZeroByte() { return static_cast<uint8_t>(1 + Below(255)); }
+
+  // True with this probability.
+  bool Chance(double probability) {
+    return static_cast<double>(Next() >> 11) * 0x1p-53 < probability;
+  }
+
+  std::vector<uint8_t> Bytes(size_t count) {
+    std::vector<uint8_t> bytes(count);
+    uint64_t word = 0;
+    for (size_t i = 0; i < count; ++i, word >>= 8) {
+      if (i % 8 == 0) word = Next();
+      bytes[i] = static_cast<uint8_t>(word);
+    }
+    return bytes;
+  }
 
   template <typename T>
   void Shuffle(std::vector<T>& items) {

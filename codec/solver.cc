@@ -46,14 +46,6 @@ std::optional<Square> PickSquare(const CheckSystem& system, const Roles& roles,
   return square;
 }
 
-Matrix SelectRows(const Matrix& matrix, const std::vector<int>& rows) {
-  Matrix selected(static_cast<int>(rows.size()), matrix.columns());
-  for (int r = 0; r < selected.rows(); ++r) {
-    std::copy_n(matrix.row(rows[r]), matrix.columns(), selected.row(r));
-  }
-  return selected;
-}
-
 // A step without the inputs whose column is all zeros.
 Step MakeStep(const Matrix& matrix, const std::vector<int>& inputs,
               std::vector<int> outputs) {
@@ -188,7 +180,7 @@ class StepBuilder {
     if (outputs.empty()) return {};
     const Equations equations = Gather(block);
     // A diagonal block of an invertible triangular system is invertible.
-    const Matrix inverse = SelectRows(equations.own.Inverse().value(), rows);
+    const Matrix inverse = equations.own.Inverse().value().SelectRows(rows);
 
     std::vector<Step> direct = {
         MakeStep(inverse * equations.others, equations.inputs, outputs)};
@@ -222,7 +214,7 @@ class StepBuilder {
     for (const auto& [group, members] : by_group) {
       std::vector<int> group_sums;
       for (const int e : members) group_sums.push_back(sums[e]);
-      steps.push_back(MakeStep(SelectRows(others, members), equations.inputs,
+      steps.push_back(MakeStep(others.SelectRows(members), equations.inputs,
                                std::move(group_sums)));
     }
     steps.push_back(MakeStep(inverse, sums, outputs));

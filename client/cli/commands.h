@@ -24,6 +24,7 @@ void AddDrillCommands(Command root, Context& context);
 void AddRepairCommands(Command root, Context& context);
 
 // Codes.
+void AddCodeCommands(Command root, Context& context);
 
 // Recoding.
 void AddRecodeCommand(Command root, Context& context);

@@ -23,6 +23,7 @@ void AddCommands(Command root, Context& context) {
   AddRepairCommands(root, context);
 
   // Codes.
+  AddCodeCommands(root, context);
 
   // Recoding.
   AddRecodeCommand(root, context);

@@ -141,6 +141,18 @@ void Create(benchmark::State& state, const std::string& name) {
   }
 }
 
+void RegisterCompute(const char* job, const std::string& name, ChunkSet lost) {
+  benchmark::RegisterBenchmark(absl::StrCat(job, "/", name).c_str(), Compute,
+                               name, lost)
+      ->ArgName("chunk_KiB")
+      ->Arg(64)
+      ->Arg(1024)
+      ->Arg(4096)
+      ->Iterations(41)
+      ->UseManualTime()
+      ->Unit(benchmark::kMicrosecond);
+}
+
 void RegisterAll() {
   const std::pair<const char*, ChunkSet> jobs[] = {
       {"encode", FirstChunks(14) & ~FirstChunks(10)},
@@ -150,16 +162,7 @@ void RegisterAll() {
     const auto label = [&name](const char* job) {
       return absl::StrCat(job, "/", name);
     };
-    for (const auto& [job, lost] : jobs) {
-      benchmark::RegisterBenchmark(label(job).c_str(), Compute, name, lost)
-          ->ArgName("chunk_KiB")
-          ->Arg(64)
-          ->Arg(1024)
-          ->Arg(4096)
-          ->Iterations(41)
-          ->UseManualTime()
-          ->Unit(benchmark::kMicrosecond);
-    }
+    for (const auto& [job, lost] : jobs) RegisterCompute(job, name, lost);
     benchmark::RegisterBenchmark(label("plan_cached").c_str(), PlanFromCache,
                                  name);
     benchmark::RegisterBenchmark(label("plan_one_loss").c_str(), LoadAndPlan,
@@ -168,6 +171,7 @@ void RegisterAll() {
                                  name, ChunkBit(0) | ChunkBit(5));
     benchmark::RegisterBenchmark(label("create").c_str(), Create, name);
   }
+  RegisterCompute("encode", "bxor-10-6-3", FirstChunks(16) & ~FirstChunks(10));
 }
 
 }  // namespace

@@ -1,0 +1,121 @@
+// `octo code`, which needs no cluster, and bxor on one.
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "codec/code.h"
+#include "tests/harness/test_cluster.h"
+
+namespace octo::test {
+namespace {
+
+RunResult OctoCode(std::vector<std::string> arguments) {
+  arguments.insert(arguments.begin(), {ProgramPath("octo"), "code"});
+  return RunProgram(arguments);
+}
+
+TEST(CodeCommandTest, DescribesACode) {
+  const Json report = OctoCode({"describe", "HTECX-4-2-8", "--json"}).json();
+  EXPECT_EQ(report["n"].integer(), 6);
+  EXPECT_EQ(report["k"].integer(), 4);
+  EXPECT_EQ(report["alpha"].integer(), 8);
+  EXPECT_EQ(report["tolerates"].integer(), 2);
+  EXPECT_EQ(report["repair_cost"]["data"].number(), 2.5);
+  EXPECT_EQ(report["repair_cost"]["any"].number(), 2.5);
+  EXPECT_EQ(report["repair_cost"]["double_data"].number(), 4);
+  EXPECT_EQ(report["repair_cost"]["double_any"].number(), 4);
+
+  const Json larger =
+      OctoCode({"describe", "htecx-4-2-8", "--json", "--node-size", "32TB"})
+          .json();
+  EXPECT_NEAR(report["mttdl_years"].number() / larger["mttdl_years"].number(),
+              4, 0.01);
+
+  const RunResult text = OctoCode({"describe", "bxor-4-4-3"});
+  EXPECT_TRUE(absl::StrContains(text.out, "RANDOM GF(4)")) << text;
+  // The extended Hamming code: 14 of the 70 sets of four are codewords.
+  EXPECT_TRUE(absl::StrContains(text.out, "80.00 %")) << text;
+}
+
+TEST(CodeCommandTest, ExportsTheCodeThatIsUsed) {
+  const auto code = Must(codec::Code::Create("htecx-4-2-2"));
+  const Json exported = OctoCode({"export", "htecx-4-2-2"}).json();
+  ASSERT_EQ(exported["checks"].size(), code->checks().size());
+  for (size_t c = 0; c < code->checks().size(); ++c) {
+    codec::Check check;
+    for (const Json& term : exported["checks"][c].items()) {
+      check.push_back({static_cast<uint16_t>(term.items()[0].integer()),
+                       static_cast<uint16_t>(term.items()[1].integer()),
+                       static_cast<uint8_t>(term.items()[2].integer())});
+    }
+    EXPECT_TRUE(check == code->checks()[c]);
+  }
+}
+
+TEST(CodeCommandTest, ComparesAndPlots) {
+  const Sandbox sandbox;
+  const RunResult result =
+      OctoCode({"compare", "rs-2-1", "htecx-4-2-4", "--svg",
+                sandbox.Path("plot.svg"), "--json"});
+  ASSERT_EQ(result.json()["codes"].size(), 2) << result;
+  EXPECT_TRUE(
+      result.json()["codes"].items()[0]["repair_cost"]["double_any"].is_null());
+  const std::string svg = Must(ReadFile(sandbox.Path("plot.svg")));
+  EXPECT_TRUE(absl::StrContains(svg, ">htecx-4-2-4<"));
+  EXPECT_EQ(OctoCode({"compare", "rs-2-1", "htecx-4-2-4", "--svg", "-"}).out,
+            svg);
+}
+
+TEST(CodeCommandTest, SimulatesCodesInTransit) {
+  const Json ssac = OctoCode({"ssac", "--generation", "8", "--runs", "3",
+                              "--sparsity", "2", "--json"})
+                        .json();
+  EXPECT_EQ(ssac["header_bits"]["ssac"].integer(), 8);
+  EXPECT_EQ(ssac["verified_generations"].integer(), 3);
+
+  const Json transport =
+      OctoCode({"transport", "--packets", "2", "--paths", "3", "--loss-rate",
+                "0.5", "--messages", "2000", "--json"})
+          .json();
+  EXPECT_TRUE(transport["survivable"].boolean());
+  EXPECT_TRUE(transport["secret"].boolean());
+  EXPECT_EQ(transport["loss_after_decoding"].number(), 0.5);
+  EXPECT_NEAR(transport["simulated_loss"].number(), 0.5, 0.05);
+}
+
+TEST(CodeCommandTest, BadInputGetsOneLine) {
+  const std::pair<std::vector<std::string>, int> cases[] = {
+      {{"describe", "htecx-10-4-8"}, 1},
+      {{"export", "clay-10-4"}, 1},
+      {{"describe", "rs-2-1", "--node-size", "0"}, 2},
+      {{"compare", "--svg", "rs-2-1", "rs-4-2"}, 2},
+      {{"ssac", "--generation", "4", "--sparsity", "5"}, 1},
+      {{"transport", "--packets", "128"}, 1}};
+  for (const auto& [arguments, exit_code] : cases) {
+    const RunResult result = OctoCode(arguments);
+    EXPECT_EQ(result.exit_code, exit_code) << result;
+    EXPECT_EQ(result.out, "");
+    EXPECT_EQ(std::count(result.err.begin(), result.err.end(), '\n'), 1);
+  }
+}
+
+TEST(BxorClusterTest, PutsDrillsAndGetsWithThreeNodesDead) {
+  TestCluster cluster({.nodes = 17});
+  cluster.CreateBucket("xor", "bxor-10-6-3");
+  const std::string data = SeededBytes(1, 2'000'000);
+  ASSERT_OK(cluster.Put("xor", "k", data));
+  const std::vector<int> nodes = cluster.NodesOf("xor", "k");
+  ASSERT_EQ(nodes.size(), 16);
+
+  const Json drill =
+      cluster.OctoJson({"drill", "--node", cluster.node(nodes[0]).id_text()});
+  EXPECT_TRUE(drill["verified"].boolean());
+  EXPECT_NEAR(drill["network_bytes"].number() / drill["lost_bytes"].number(), 5,
+              0.1);
+
+  for (const int chunk : {0, 4, 11}) cluster.node(nodes[chunk]).Kill();
+  EXPECT_TRUE(cluster.Holds("xor", "k", data));
+}
+
+}  // namespace
+}  // namespace octo::test

@@ -1,0 +1,1 @@
+octo_test(codec_test octo::codec octo::transit)
