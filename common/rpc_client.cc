@@ -26,7 +26,7 @@ class Channels {
  public:
   Channels(std::optional<Role> peer, const Credentials& credentials)
       : tls_(credentials.tls()) {
-    wire::CaptureGrpcLog();
+    wire::PrepareProcess();
     for (const auto& [name, value] : wire::TransportSettings()) {
       arguments_.SetInt(name, value);
     }

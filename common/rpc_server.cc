@@ -248,7 +248,7 @@ void RpcServer::AddMethod(const Message& request, const Message& response,
 absl::StatusOr<int> RpcServer::Start() {
   static std::once_flag plugins;
   std::call_once(plugins, [] {
-    wire::CaptureGrpcLog();
+    wire::PrepareProcess();
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   });

@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "absl/strings/str_cat.h"
+#include "absl/synchronization/mutex.h"
 #include "common/limits.h"
 #include "common/log.h"
 #include "google/protobuf/io/coded_stream.h"
@@ -178,13 +179,16 @@ std::vector<std::pair<const char*, int>> TransportSettings() {
   };
 }
 
-void CaptureGrpcLog() {
-  static const bool captured = [] {
+void PrepareProcess() {
+  static const bool done = [] {
+    // Debian builds Abseil with its lock-order checker on, which then searches
+    // a global graph for each of gRPC's many short-lived mutexes.
+    absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
     gpr_set_log_function(
         [](gpr_log_func_args* entry) { LogDebug("gRPC: %s", entry->message); });
     return true;
   }();
-  static_cast<void>(captured);
+  static_cast<void>(done);
 }
 
 }  // namespace octo::wire

@@ -39,8 +39,8 @@ bool Decode(const grpc::ByteBuffer& buffer, google::protobuf::Message* message,
 // gRPC settings for both ends of a connection.
 std::vector<std::pair<const char*, int>> TransportSettings();
 
-// Sends gRPC's own messages to our log at debug level: whatever matters in them
-// also comes back as a status.
-void CaptureGrpcLog();
+// Sets the process up for gRPC, once. Its own messages go to our log at debug
+// level: whatever matters in them also comes back as a status.
+void PrepareProcess();
 
 }  // namespace octo::wire

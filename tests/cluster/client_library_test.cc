@@ -12,6 +12,14 @@ namespace {
 
 constexpr size_t kMiB = 1 << 20;
 
+std::string ReadRest(ObjectReader& reader) {
+  std::string bytes;
+  for (absl::Cord next; !(next = Must(reader.Next())).empty();) {
+    bytes += std::string(next);
+  }
+  return bytes;
+}
+
 TEST(ClientLibraryTest, StoresEverySizeAndReadsItWithTwoNodesDead) {
   TestCluster cluster({.nodes = 6});
   cluster.CreateBucket("b", "htecx-4-2-8");
@@ -81,6 +89,38 @@ TEST(ClientLibraryTest, APutIsDegradedThenRefusedAsNodesDie) {
   cluster.node(1).Kill();
   EXPECT_FALSE(cluster.Put("b", "k", SeededBytes(2, kMiB)).ok());
   EXPECT_TRUE(cluster.Holds("b", "k", data));
+}
+
+TEST(ClientLibraryTest, LeasesCarryAStalledPutAndGetPastTheGrace) {
+  TestCluster cluster({.nodes = 3, .gc_grace = absl::Seconds(3)});
+  cluster.CreateBucket("b", "rs-2-1");
+  const Client& client = cluster.client();
+  const std::string data = SeededBytes(1, 5 * kMiB);
+  ASSERT_OK(cluster.Put("b", "read", data));
+  ObjectReader reader = Must(client.Open("b", "read"));
+  ASSERT_OK(cluster.Put("b", "read", "overwritten"));
+
+  // Each of these is collected a full grace after the one before.
+  const auto outwait_collection = [&](Attributes&) {
+    for (int round = 0; round < 2; ++round) {
+      const ObjectInfo canary = Must(client.PutBytes("b", "c", "x")).object;
+      Must(client.Delete("b", "c"));
+      EXPECT_TRUE(Eventually([&] {
+        const auto stripes = client.ListStripes(canary, 0);
+        return !stripes.ok() || stripes->empty();
+      }));
+    }
+    return absl::OkStatus();
+  };
+  const auto put_small = [&](Attributes&) {
+    return client
+        .PutBytes("b", "small", "bytes", {.finish = outwait_collection})
+        .status();
+  };
+  ASSERT_OK(client.PutBytes("b", "large", data, {.finish = put_small}));
+  EXPECT_TRUE(cluster.Holds("b", "small", "bytes"));
+  EXPECT_TRUE(cluster.Holds("b", "large", data));
+  EXPECT_TRUE(ReadRest(reader) == data);
 }
 
 TEST(ClientLibraryTest, ErrorsCarryReasonsAndOneConditionalPutWins) {
