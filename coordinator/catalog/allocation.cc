@@ -50,13 +50,17 @@ absl::StatusOr<SharedCode> CheckShape(Term& term, const v1::PutTicket& ticket,
   return code;
 }
 
-bool IsDurableEnough(const codec::Code& code, codec::ChunkSet missing) {
-  return missing == 0 || code.Margin(missing) >= 1;
+// A recode is never urgent enough to trade a whole stripe for a degraded one.
+bool IsDurableEnough(const v1::PutTicket& ticket, const codec::Code& code,
+                     codec::ChunkSet missing) {
+  return missing == 0 ||
+         (ticket.recoded_upload_id() == 0 && code.Margin(missing) >= 1);
 }
 
-int ChunksNeeded(const codec::Code& code) {
+int ChunksNeeded(const v1::PutTicket& ticket, const codec::Code& code) {
   int needed = code.n();
-  while (IsDurableEnough(code, ~codec::FirstChunks(needed - 1))) --needed;
+  while (IsDurableEnough(ticket, code, ~codec::FirstChunks(needed - 1)))
+    --needed;
   return needed;
 }
 
@@ -64,8 +68,9 @@ uint64_t ChunkBytesOf(const codec::Code& code, const v1::Stripe& stripe) {
   return codec::ChunkBytes(code.k(), code.alpha(), stripe.length());
 }
 
-absl::Status TooFewNodes(const ClusterView& view, const codec::Code& code,
-                         const v1::Stripe& stripe, absl::string_view problem) {
+absl::Status TooFewNodes(const ClusterView& view, const v1::PutTicket& ticket,
+                         const codec::Code& code, const v1::Stripe& stripe,
+                         absl::string_view problem) {
   int members = 0;
   int up = 0;
   int full = 0;
@@ -77,9 +82,9 @@ absl::Status TooFewNodes(const ClusterView& view, const codec::Code& code,
     full += node.writable() && node.free_bytes < ChunkBytesOf(code, stripe);
   }
   const std::string message = absl::StrCat(
-      problem, ": ", code.spec().ToString(), " needs ", ChunksNeeded(code),
-      " nodes with room; ", up, " of ", members, " are up, ", full,
-      " of them full",
+      problem, ": ", code.spec().ToString(), " needs ",
+      ChunksNeeded(ticket, code), " nodes with room; ", up, " of ", members,
+      " are up, ", full, " of them full",
       closed == 0 ? "" : absl::StrCat(" and ", closed, " draining"),
       full == 0 ? "; see `octo node list`" : "; delete objects or add nodes");
   return full == 0 ? absl::FailedPreconditionError(message)
@@ -156,8 +161,9 @@ absl::StatusOr<v1::RoutedStripe> AllocateStripe(Term& term,
   OCTO_ASSIGN_OR_RETURN(const codec::ChunkSet unplaced,
                         Place(term, *view, *code, code->all_chunks(),
                               std::move(request), routed));
-  if (!IsDurableEnough(*code, unplaced)) {
-    return TooFewNodes(*view, *code, stripe, "too few nodes for a safe put");
+  if (!IsDurableEnough(ticket, *code, unplaced)) {
+    return TooFewNodes(*view, ticket, *code, stripe,
+                       "too few nodes for a safe put");
   }
   return routed;
 }
@@ -214,9 +220,9 @@ absl::StatusOr<v1::Stripe> AcceptStripe(Term& term, const v1::PutTicket& ticket,
       missing |= codec::ChunkBit(index);
     }
   }
-  if (!IsDurableEnough(*code, missing)) {
+  if (!IsDurableEnough(ticket, *code, missing)) {
     return TooFewNodes(
-        *view, *code, stripe,
+        *view, ticket, *code, stripe,
         absl::StrCat("too few nodes for a safe put, as only ",
                      code->n() - codec::CountChunks(missing), " took a chunk"));
   }

@@ -16,7 +16,7 @@ absl::StatusOr<uint64_t> FullStripeLength(Term& term,
                                           const v1::PutTicket& ticket);
 
 // Refused, with the count of nodes that are up, full and needed, unless the
-// chunks that get a node could lose one more.
+// chunks that get a node could lose one more. A recode needs a node for all.
 absl::StatusOr<v1::RoutedStripe> AllocateStripe(Term& term,
                                                 const v1::PutTicket& ticket,
                                                 uint64_t offset,

@@ -120,6 +120,21 @@ TEST_F(RecoderTest, ABadObjectIsNamedBlocksNoOtherAndIsRetried) {
   EXPECT_EQ(Width("bad"), 4);
 }
 
+TEST_F(RecoderTest, NeverWritesADegradedStripe) {
+  v1::BeginPutRequest begin;
+  begin.set_recoded_upload_id(cluster_.Put("k").upload_id());
+  ASSERT_OK(Start("rs-2-2"));
+  const v1::PutTicket ticket = Must(cluster_.Begin("k", begin));
+  v1::RoutedStripe partial = Must(cluster_.Write(ticket, 0, 100'000));
+  partial.mutable_stripe()->mutable_chunks(3)->clear_node_id();
+  EXPECT_TRUE(absl::IsFailedPrecondition(cluster_.Stage(ticket, partial)));
+
+  cluster_.node(1).running = false;
+  cluster_.Advance(absl::Seconds(5));
+  EXPECT_TRUE(
+      absl::IsFailedPrecondition(cluster_.Write(ticket, 0, 100'000).status()));
+}
+
 TEST_F(RecoderTest, ACodeThatDoesNotFitChangesNothing) {
   EXPECT_TRUE(absl::IsFailedPrecondition(Start("rs-10-4")));
   EXPECT_TRUE(absl::IsInvalidArgument(Start("")));
