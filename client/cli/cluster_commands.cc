@@ -89,6 +89,7 @@ void PrintNextSteps(const ClusterLayout& layout) {
 }
 
 absl::Status Up(const Context& context, const Arguments& arguments) {
+  if (arguments.dir.empty()) return UsageError("--dir is empty");
   OCTO_RETURN_IF_ERROR(CheckDuration("--dead-after", arguments.dead_after));
   OCTO_RETURN_IF_ERROR(CheckDuration("--gc-grace", arguments.gc_grace));
   OCTO_ASSIGN_OR_RETURN(const auto cluster,

@@ -176,6 +176,7 @@ void AddGetCommands(Command root, Context& context) {
       "octo get backups/src.tar - | tar x\n"
       "octo get logs/today - --range 0-1023");
   get.Action([&context, arguments] {
+    if (arguments->file.empty()) return UsageError("FILE is empty");
     return arguments->recursive ? GetTree(context, *arguments)
                                 : GetOne(context, *arguments);
   });

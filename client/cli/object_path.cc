@@ -73,7 +73,7 @@ absl::StatusOr<std::string> PreparePathInside(const std::string& folder,
                        "; get it by itself, into a file that you name"));
     }
   }
-  std::string path = folder;
+  std::string path = folder.empty() ? "." : folder;
   for (size_t i = 0; i < names.size(); ++i) {
     absl::StrAppend(&path, absl::EndsWith(path, "/") ? "" : "/", names[i]);
     if (i + 1 < names.size() && mkdir(path.c_str(), 0777) != 0 &&

@@ -145,6 +145,7 @@ class TreePut {
 };
 
 absl::Status Put(const Context& context, const Arguments& arguments) {
+  if (arguments.file.empty()) return UsageError("FILE is empty");
   std::error_code ignored;
   if (arguments.file == "-" || !fs::is_directory(arguments.file, ignored)) {
     return PutOne(context, arguments);

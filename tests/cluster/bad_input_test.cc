@@ -67,6 +67,8 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
       {{"get", "b/k", out, "--range", "5-4"}, 2, "--range"},
       {{"get", "b/k", out, "--range", "x"}, 2, "--range"},
       {{"get", "-r", "b", "-"}, 2, "folder"},
+      {{"put", "", "b/k"}, 2, "empty"},
+      {{"get", "b/k", ""}, 2, "empty"},
       {{"ls", "absent", "--json"}, 1, "absent"},
       {{"stat", "b/absent"}, 1, "absent"},
       {{"rm", "b/absent"}, 1, "absent"},
@@ -80,6 +82,12 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
     SCOPED_TRACE(absl::StrJoin(refusal.arguments, " "));
     ExpectOneLine(cluster.Octo(refusal.arguments), refusal.exit_code,
                   refusal.mentions);
+  }
+  for (const std::string closed : {"put - b/k <&-", "get b/k - >&-"}) {
+    ExpectOneLine(
+        RunProgram({"sh", "-c", "exec \"$0\" " + closed, ProgramPath("octo")},
+                   {.environment = {"OCTO_ENDPOINT=" + cluster.endpoint()}}),
+        1, "Bad file descriptor");
   }
   EXPECT_EQ(cluster.Octo({"ls", "b", "--json"}).out, before);
   EXPECT_EQ(cluster.OctoJson({"bucket", "list"})["buckets"].size(), 1);

@@ -133,12 +133,18 @@ void FaultInjector::Heal() {
       ReplaceDisk(*node);
     }
   }
+  // Repair starts when a lost node is removed, or else once it counts as dead.
+  if (random_.Below(3) > 0) RemoveLostNodes();
   const testing::AssertionResult healthy = cluster_.BecomesHealthy();
   if (!healthy) throw std::runtime_error(healthy.message());
+  RemoveLostNodes();
+  damaged_.clear();
+}
+
+void FaultInjector::RemoveLostNodes() {
   for (const std::string& id : std::exchange(lost_ids_, {})) {
     cluster_.OctoJson({"node", "remove", id, "--force"});
   }
-  damaged_.clear();
 }
 
 bool FaultInjector::HasStorageFault(const TestDaemon& node) {

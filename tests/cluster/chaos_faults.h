@@ -50,6 +50,7 @@ class FaultInjector {
   TestDaemon& PickNode();
   void Revive(TestDaemon& daemon);
   void ReplaceDisk(TestDaemon& node);
+  void RemoveLostNodes();
   bool HasStorageFault(const TestDaemon& node);
   void Record(const std::string& kind, const TestDaemon& victim);
 
