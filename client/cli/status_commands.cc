@@ -59,7 +59,8 @@ std::string DescribeMargins(const v1::GetStatusResponse& status) {
   return parts.empty() ? "none" : absl::StrJoin(parts, ", ");
 }
 
-std::string DescribeRepair(const v1::RepairProgress& repair) {
+std::string DescribeRepair(const v1::GetStatusResponse& status) {
+  const v1::RepairProgress& repair = status.repair();
   if (!repair.paused().empty()) return "PAUSED: " + repair.paused();
   std::string text = repair.rebalancing() ? "rebalancing" : "idle";
   if (repair.backlog_stripes() > 0) {
@@ -111,7 +112,7 @@ void PrintStatus(const v1::GetStatusResponse& status) {
                                   Counted(tolerance.racks(), "rack"))});
   }
   const v1::RepairProgress& repair = status.repair();
-  table.AddRow({"Repair", DescribeRepair(repair)});
+  table.AddRow({"Repair", DescribeRepair(status)});
   if (repair.stuck_stripes() > 0) {
     table.AddRow({"Stuck", Counted(repair.stuck_stripes(), "stripe")});
     std::string last;
@@ -124,6 +125,9 @@ void PrintStatus(const v1::GetStatusResponse& status) {
   table.AddRow({"Scrub", DescribeScrub(status.scrub())});
   if (!status.deletion_hold().empty()) {
     table.AddRow({"Deletion", "ON HOLD: " + status.deletion_hold()});
+    table.AddRow({"",
+                  "run `octo metadata rebuild`, then `octo metadata "
+                  "resume-deletions`"});
   }
   table.Print();
 }

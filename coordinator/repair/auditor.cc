@@ -67,7 +67,12 @@ void Auditor::Tick() {
     absl::MutexLock lock(&mutex_);
     State& state = states_[node.id];
     if (state.busy) continue;
-    const bool retrying = state.failures > 0 && state.reachable;
+    if (state.seen != Run::Of(node)) {
+      state.seen = Run::Of(node);
+      state.failures = 0;
+    }
+    const bool retrying =
+        state.failures > 0 && state.failures < kPatientFailures;
     if (now >= state.next || (!retrying && !state.Covers(node, request_id_))) {
       state.busy = true;
       workers_.Run([this, view, &node, request_id = request_id_] {
@@ -98,7 +103,7 @@ void Auditor::Audit(const NodeView& node, uint64_t request_id) {
     const int pauses =
         std::clamp(state.failures - kPatientFailures, 1, kMaxRetryPauses);
     state.next = term_.now() + pauses * kRetryPause;
-    if (state.reachable && state.failures < kPatientFailures) return;
+    if (state.failures < kPatientFailures) return;
     if (state.reachable) {
       LogWarning("a node cannot be checked, so its chunks do not count: %s",
                  status.message());

@@ -54,7 +54,8 @@ class Auditor {
     uint64_t request_id = 0;
     bool reachable = true;
     bool audited = false;
-    // Failures in a row.
+    // Failures in a row, during the run last seen.
+    Run seen;
     int failures = 0;
     absl::Time next;
     // Stripes whose chunk here is said to be damaged.

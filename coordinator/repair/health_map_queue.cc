@@ -1,6 +1,7 @@
 // The part of HealthMap that queues due stripes and backs off from failures.
 #include <algorithm>
 
+#include "common/text.h"
 #include "coordinator/repair/health_map.h"
 
 namespace octo::coordinator::repair {
@@ -32,9 +33,8 @@ void HealthMap::ForgetSetback(Slot slot) {
 // A million stripes may be stuck, but mostly for the same few reasons.
 std::shared_ptr<const std::string> HealthMap::Intern(
     const std::string& reason) {
-  static const auto kOverflow = std::make_shared<const std::string>(
-      "its last repair failed; the coordinator's log says why");
-  if (reason.size() > kMaxReasonBytes) return kOverflow;
+  static const auto kOverflow =
+      std::make_shared<const std::string>("its last attempt failed");
   if (const auto known = reasons_.find(reason); known != reasons_.end()) {
     return known->second;
   }
@@ -82,7 +82,7 @@ void HealthMap::BackOff(const Key& key, const std::string& reason,
   ready_.erase({index_.at(*slot).standing.priority, *slot});
   Setback& setback = setbacks_[*slot];
   waiting_.erase({setback.until_micros, *slot});
-  setback.reason = Intern(reason);
+  setback.reason = Intern(Printable(reason.substr(0, kMaxReasonBytes)));
   setback.failed_node = failed_node;
   const absl::Duration pause =
       kFirstBackOff * (1 << std::min(setback.failures++, kMaxDoublings));

@@ -24,6 +24,8 @@ constexpr uint64_t kStride = 4'294'967'291;
 
 Rebalancer::Survey Rebalancer::TakeSurvey(Round& round) {
   Survey survey;
+  survey.racks.resize(round.view().rack_count());
+  survey.hosts.resize(round.view().host_count());
   Fill total;
   double chunks = 0;
   for (const NodeView& node : round.view().nodes()) {
@@ -32,8 +34,11 @@ Rebalancer::Survey Rebalancer::TakeSurvey(Round& round) {
     const Fill fill = {static_cast<double>(holding.bytes) + in_flight_[node.id],
                        static_cast<double>(node.capacity_bytes)};
     survey.fills[node.id] = fill;
-    total.bytes += fill.bytes;
-    total.capacity += fill.capacity;
+    for (Fill* sum : {&total, &survey.racks[node.rack_index],
+                      &survey.hosts[node.host_index]}) {
+      sum->bytes += fill.bytes;
+      sum->capacity += fill.capacity;
+    }
     chunks += static_cast<double>(holding.chunks);
   }
   if (chunks == 0) return survey;
@@ -75,17 +80,33 @@ bool Rebalancer::Wants(const Survey& survey, const NodeView& taker,
              stripe.nodes.end();
 }
 
+// The spread may leave a rack or host with less than its share of the chunks.
+// Its nodes then even out among themselves.
+double Rebalancer::GivingLevel(const Survey& survey, const NodeView& giver,
+                               const NodeView& taker) {
+  double level = survey.mean;
+  if (giver.rack_index == taker.rack_index) {
+    level = std::min(level, survey.racks[giver.rack_index].With(0));
+  }
+  if (giver.host_index == taker.host_index) {
+    level = std::min(level, survey.hosts[giver.host_index].With(0));
+  }
+  return level;
+}
+
 int Rebalancer::ChooseChunk(const Survey& survey, const ClusterView& view,
                             const NodeView& taker, const StripeHealth& stripe) {
   const auto bytes = static_cast<double>(stripe.chunk_bytes);
   const double taker_after = survey.fills.at(taker.id).With(bytes);
   const Crowding before = Crowding::Of(view, stripe.nodes);
   int chosen = -1;
-  double fullest = survey.mean;
+  double fullest = 0;
   for (int i = 0; i < stripe.code->n(); ++i) {
     const auto giver = survey.fills.find(stripe.nodes[i]);
     if (giver == survey.fills.end() || giver->second.With(0) <= fullest ||
-        giver->second.With(-bytes) < taker_after) {
+        giver->second.With(-bytes) < taker_after ||
+        giver->second.With(0) <=
+            GivingLevel(survey, *view.Find(giver->first), taker)) {
       continue;
     }
     std::vector<uint64_t> after = stripe.nodes;

@@ -1,6 +1,6 @@
 // Moves chunks onto nodes that were added, or that came back nearly empty.
 //
-// A move goes from a node above the mean fill to one below it, and leaves the
+// A move goes to a node below the mean fill from a fuller one, and leaves the
 // giver at least as full as the taker, so the moves come to an end. None crowds
 // a stripe's racks or hosts. The chance unevenness of placement is left alone.
 #pragma once
@@ -33,6 +33,9 @@ class Rebalancer {
   struct Survey {
     std::map<uint64_t, Fill> fills;
     double mean = 0;
+    // Sums, by index.
+    std::vector<Fill> racks;
+    std::vector<Fill> hosts;
     // Emptiest first.
     std::vector<const NodeView*> takers;
   };
@@ -40,6 +43,9 @@ class Rebalancer {
   Survey TakeSurvey(Round& round);
   bool Wants(const Survey& survey, const NodeView& taker,
              const StripeHealth& stripe) const;
+  // The fill above which a node gives chunks to the taker.
+  static double GivingLevel(const Survey& survey, const NodeView& giver,
+                            const NodeView& taker);
   // The index of the chunk that the taker should get; -1 if none.
   static int ChooseChunk(const Survey& survey, const ClusterView& view,
                          const NodeView& taker, const StripeHealth& stripe);
