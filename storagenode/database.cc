@@ -10,6 +10,7 @@
 #include "common/status.h"
 #include "rocksdb/env.h"
 #include "rocksdb/listener.h"
+#include "rocksdb/write_batch.h"
 #include "storagenode/database_options.h"
 
 namespace octo::node {
@@ -19,6 +20,14 @@ bool IsDamage(const rocksdb::Status& status) {
   // A missing CURRENT file or column family is an "invalid argument".
   return status.IsCorruption() || status.IsPathNotFound() ||
          status.IsNotFound() || status.IsInvalidArgument();
+}
+
+// A repair turns the whole log into tables, even what was flushed already, and
+// RocksDB's checks take the harmless duplicates for corruption.
+std::vector<rocksdb::ColumnFamilyDescriptor> Lenient(
+    std::vector<rocksdb::ColumnFamilyDescriptor> families) {
+  for (auto& family : families) family.options.force_consistency_checks = false;
+  return families;
 }
 
 }  // namespace
@@ -127,6 +136,15 @@ absl::Status Database::CreateIfAbsent() {
   OCTO_RETURN_IF_ERROR(FromRocks(env.CreateDirIfMissing(draft)));
   OCTO_RETURN_IF_ERROR(
       FromRocks(OpenAt(draft, /*strict=*/true, /*writable=*/true)));
+  // Salvage knows a column family only by its tables, and drops what the log
+  // holds for any other. So each that the log serves gets a table for good,
+  // under a key that no chunk can have.
+  rocksdb::WriteBatch anchors;
+  for (auto* family : {index(), headers(), rows(v1::SHELF_LOGGED)}) {
+    anchors.Put(family, std::string(8, '\0'), "");
+  }
+  OCTO_RETURN_IF_ERROR(Write(anchors));
+  OCTO_RETURN_IF_ERROR(FlushAll());
   Close();
   OCTO_RETURN_IF_ERROR(FromRocks(env.RenameFile(draft, path_)));
   std::unique_ptr<rocksdb::Directory> parent;
@@ -145,10 +163,11 @@ rocksdb::Status Database::OpenAt(const std::string& path, bool strict,
     options.wal_recovery_mode =
         rocksdb::WALRecoveryMode::kSkipAnyCorruptedRecords;
   }
+  const auto descriptors = strict ? descriptors_ : Lenient(descriptors_);
   rocksdb::DB* db = nullptr;
   rocksdb::Status status =
-      writable ? rocksdb::DB::Open(options, path, descriptors_, &families_, &db)
-               : rocksdb::DB::OpenForReadOnly(options, path, descriptors_,
+      writable ? rocksdb::DB::Open(options, path, descriptors, &families_, &db)
+               : rocksdb::DB::OpenForReadOnly(options, path, descriptors,
                                               &families_, &db);
   db_.reset(db);
   return status;
@@ -160,7 +179,8 @@ rocksdb::Status Database::Salvage() {
     LogError("rebuilding the manifest of %s from its tables", path_);
     rocksdb::DBOptions options = options_;
     options.listeners.clear();
-    rocksdb::Status status = rocksdb::RepairDB(path_, options, descriptors_);
+    rocksdb::Status status =
+        rocksdb::RepairDB(path_, options, Lenient(descriptors_));
     if (!status.ok()) return status;
   }
   return OpenAt(path_, /*strict=*/false, /*writable=*/true);

@@ -39,7 +39,8 @@ rocksdb::BlockBasedTableOptions TableOptions(
     const std::shared_ptr<rocksdb::Cache>& cache) {
   rocksdb::BlockBasedTableOptions table;
   table.format_version = 5;
-  table.checksum = rocksdb::kXXH3;
+  // With fast_crc32c.cc, several times faster than the default.
+  table.checksum = rocksdb::kCRC32c;
   table.block_cache = cache;
   table.cache_index_and_filter_blocks = true;
   table.index_type = rocksdb::BlockBasedTableOptions::kTwoLevelIndexSearch;

@@ -12,7 +12,7 @@ constexpr double kThoroughGarbageShare = 0.1;
 constexpr size_t kMaxFreshTables = 512;
 // Logged rows have been written twice already, so they are packed only to keep
 // the number of files in hand.
-constexpr size_t kMaxLoggedTables = 4096;
+constexpr size_t kMaxLoggedTables = 8192;
 constexpr size_t kMaxUndersizedTables = 32;
 
 double GarbageShare(const Table& table) {
@@ -65,8 +65,9 @@ std::vector<Table> MostGarbage(absl::Span<const Table> tables,
                                const ReclaimLimits& limits) {
   const double enough =
       limits.thorough ? kThoroughGarbageShare : kBusyGarbageShare;
-  std::vector<Table> wasteful = Select(
-      tables, [&](const Table& table) { return GarbageShare(table) >= enough; });
+  std::vector<Table> wasteful = Select(tables, [&](const Table& table) {
+    return GarbageShare(table) >= enough;
+  });
   std::stable_sort(wasteful.begin(), wasteful.end(),
                    [](const Table& a, const Table& b) {
                      return GarbageShare(a) > GarbageShare(b);

@@ -205,14 +205,15 @@ absl::Status Reclaimer::Rewrite(absl::Span<const Table> tables,
 }
 
 absl::Status Reclaimer::MarkSlotsDamaged(v1::Shelf shelf, uint64_t first,
-                                         uint64_t last) {
-  if (first > last) return absl::OkStatus();
+                                         uint64_t end) {
+  if (first >= end) return absl::OkStatus();
   std::vector<uint64_t> lost;
-  OCTO_RETURN_IF_ERROR(index_.ScanSlots(
-      shelf, first, last, [&](uint64_t /*slot*/, const v1::SlotRecord& owner) {
-        lost.push_back(owner.chunk_id());
-        return true;
-      }));
+  OCTO_RETURN_IF_ERROR(
+      index_.ScanSlots(shelf, first, end - 1,
+                       [&](uint64_t /*slot*/, const v1::SlotRecord& owner) {
+                         lost.push_back(owner.chunk_id());
+                         return true;
+                       }));
   if (lost.empty()) return absl::OkStatus();
   LogError("the table file of %s is lost", Counted(lost.size(), "chunk"));
   index_.MarkDamaged(lost);
@@ -230,12 +231,11 @@ absl::Status Reclaimer::FindLostChunks() {
       if (table.shelf != shelf) continue;
       // An open that needed no salvage has checked the files already.
       if (database_.salvaged() && tables_.IsLost(table)) continue;
-      OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, table.first_slot - 1));
+      OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, table.first_slot));
       next = table.last_slot + 1;
     }
-    uint64_t last = kLastSlot;
-    if (shelf == v1::SHELF_LOGGED) last = buffered.first - 1;
-    OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, last));
+    const uint64_t end = shelf == v1::SHELF_LOGGED ? buffered.first : kLastSlot;
+    OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, end));
   }
   return absl::OkStatus();
 }

@@ -52,7 +52,7 @@ class Reclaimer {
   absl::Status DropUnused(absl::Span<const Table> tables);
   absl::Status Rewrite(absl::Span<const Table> tables,
                        const std::function<bool()>& stopping);
-  absl::Status MarkSlotsDamaged(v1::Shelf shelf, uint64_t first, uint64_t last);
+  absl::Status MarkSlotsDamaged(v1::Shelf shelf, uint64_t first, uint64_t end);
 
   Database& database_;
   ChunkIndex& index_;

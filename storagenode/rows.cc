@@ -1,5 +1,6 @@
 #include "storagenode/rows.h"
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
@@ -11,6 +12,14 @@
 
 namespace octo::node {
 namespace {
+
+// Small enough to stay in the processor's cache while it is checked.
+constexpr size_t kMaxRunBytes = 512 << 10;
+// RocksDB rounds a run to whole pages, which would add too much to a short one.
+constexpr size_t kMinRunBytes = 128 << 10;
+// The most that a row's block takes beyond its bytes: checksum 8, key 18,
+// lengths 5, restart points 8 and trailer 5.
+constexpr size_t kBlockOverheadBytes = 44;
 
 absl::Status CheckRow(const rocksdb::Iterator& at, const v1::ChunkRecord& chunk,
                       uint32_t row) {
@@ -26,6 +35,14 @@ absl::Status CheckRow(const rocksdb::Iterator& at, const v1::ChunkRecord& chunk,
     return absl::DataLossError("it does not match its checksum");
   }
   return absl::OkStatus();
+}
+
+// How many rows at the front are adjacent, and worth one request to the disk.
+size_t RunLength(absl::Span<const uint32_t> rows, size_t row_bytes) {
+  const size_t longest = std::min(rows.size(), kMaxRunBytes / row_bytes);
+  size_t run = 1;
+  while (run < longest && rows[run] == rows[0] + run) ++run;
+  return run;
 }
 
 }  // namespace
@@ -46,18 +63,27 @@ absl::Status ReadRows(const Database& database, const v1::ChunkRecord& chunk,
   rocksdb::ReadOptions options;
   options.fill_cache = false;
   options.iterate_upper_bound = &upper_bound;
-  const std::unique_ptr<rocksdb::Iterator> at(
-      database.db().NewIterator(options, database.rows(chunk.shelf())));
-  for (size_t i = 0; i < rows.size(); ++i) {
-    if (i > 0 && rows[i] == rows[i - 1] + 1) {
-      at->Next();
-    } else {
-      at->Seek(RowKey(chunk.slot(), rows[i]));
+  std::unique_ptr<rocksdb::Iterator> at;
+  while (!rows.empty()) {
+    const size_t run = RunLength(rows, chunk.sub_chunk_bytes());
+    // Reading the run's first row brings in the rest of it, and no more.
+    const size_t block_bytes = chunk.sub_chunk_bytes() + kBlockOverheadBytes;
+    const size_t rest =
+        run * block_bytes < kMinRunBytes ? 0 : (run - 1) * block_bytes;
+    if (at == nullptr || options.readahead_size != rest) {
+      options.readahead_size = rest;
+      at.reset(
+          database.db().NewIterator(options, database.rows(chunk.shelf())));
     }
-    if (absl::Status status = CheckRow(*at, chunk, rows[i]); !status.ok()) {
-      return WithContext(status, absl::StrCat("row ", rows[i]));
+    at->Seek(RowKey(chunk.slot(), rows.front()));
+    for (uint32_t row : rows.first(run)) {
+      if (row != rows.front()) at->Next();
+      if (absl::Status status = CheckRow(*at, chunk, row); !status.ok()) {
+        return WithContext(status, absl::StrCat("row ", row));
+      }
+      visit(row, View(at->value()));
     }
-    visit(rows[i], View(at->value()));
+    rows.remove_prefix(run);
   }
   return absl::OkStatus();
 }
@@ -84,7 +110,8 @@ SlotRange BufferedSlots(const Database& database) {
 
 TableWriter::TableWriter(Database& database, v1::Shelf shelf)
     : database_(database), shelf_(shelf), path_(database.DraftPath(shelf)) {
-  const rocksdb::Options options = database.db().GetOptions(database.rows(shelf));
+  const rocksdb::Options options =
+      database.db().GetOptions(database.rows(shelf));
   rocksdb::EnvOptions file(options);
   // A large table written back all at once would hold up every other sync.
   file.bytes_per_sync = shelf == v1::SHELF_PACKED ? 4 << 20 : 0;

@@ -6,6 +6,13 @@
 #include "common/status.h"
 
 namespace octo::node {
+namespace {
+
+// A pass takes time in proportion to the number of tables, so a store where
+// nothing has happened for this long makes only one in as long again.
+constexpr absl::Duration kQuiet = absl::Seconds(15);
+
+}  // namespace
 
 StoreEngine::StoreEngine(std::unique_ptr<Database> database,
                          const StoreOptions& options, DiskSpace& space)
@@ -40,6 +47,9 @@ absl::Status StoreEngine::Remove(absl::Span<const uint64_t> chunk_ids) {
 
 absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
   const absl::Time now = absl::Now();
+  if (changed_) last_work_ = now;
+  if (now - last_work_ > kQuiet && now - last_pass_ < kQuiet) return false;
+  last_pass_ = now;
   const bool thorough =
       now - absl::FromUnixNanos(last_put_nanos_) >= idle_after_ ||
       space_.FreeBytes(index_.chunk_bytes()) == 0;
@@ -47,10 +57,12 @@ absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
     last_flush_ = now;
     OCTO_RETURN_IF_ERROR(FlushAndCompact());
   }
-  return reclaimer_.Step(
+  const absl::StatusOr<bool> more = reclaimer_.Step(
       {.first_pending_fresh_slot = writer_.first_pending_fresh_slot(),
        .thorough = thorough,
        .stopping = stopping});
+  if (more.value_or(true)) last_work_ = absl::Now();
+  return more;
 }
 
 // Each step waits for room, since failing for want of it would stop deletions.

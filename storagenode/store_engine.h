@@ -49,6 +49,8 @@ class StoreEngine {
   std::atomic<bool> changed_ = true;
   std::atomic<uint64_t> removed_chunks_ = 0;
   absl::Time last_flush_ = absl::InfinitePast();
+  absl::Time last_work_ = absl::InfinitePast();
+  absl::Time last_pass_ = absl::InfinitePast();
 };
 
 }  // namespace octo::node

@@ -23,7 +23,7 @@ struct StoreOptions {
   // The most chunk bytes to hold; 0 for as many as fit.
   uint64_t capacity_bytes = 0;
   // Writes that commit together bypass the log if they amount to this much.
-  uint64_t bypass_log_bytes = 512 << 10;
+  uint64_t bypass_log_bytes = 2 << 20;
   // The size that small table files are packed to; 0 follows the disk's size.
   uint64_t packed_table_bytes = 0;
   // After this long without a write, the store tidies up thoroughly.

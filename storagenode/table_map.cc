@@ -24,6 +24,8 @@ void TableMap::Refresh(v1::Shelf shelf) {
                    .file_bytes = file.size,
                    .first_slot = ReadBigEndian64(file.smallestkey),
                    .last_slot = ReadBigEndian64(file.largestkey)}};
+      // Slot 0 is the anchor that the database was created with.
+      if (entry.table.last_slot == 0) continue;
       const auto known = shelves_[shelf].find(entry.table.last_slot);
       if (known != shelves_[shelf].end() &&
           known->second.table.file_number == file.file_number) {

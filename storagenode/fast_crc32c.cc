@@ -1,7 +1,8 @@
 // Debian builds RocksDB for any x86-64, so its CRC32C runs in software and
-// costs more than all the rest of a logged write. The shared library calls this
-// function through the dynamic linker, which prefers the program's definition.
-// The checksum is the same, so a RocksDB that binds its own is only slower.
+// costs more than all the rest of a read or write. The shared library calls
+// this function through the dynamic linker, which prefers the program's
+// definition. The checksum is the same, so a RocksDB that binds its own is only
+// slower.
 
 #include <isa-l/crc.h>
 

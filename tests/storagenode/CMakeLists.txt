@@ -1,0 +1,1 @@
+octo_test(node_test octo::node octo::harness octo::test_support)

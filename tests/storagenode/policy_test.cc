@@ -1,0 +1,95 @@
+#include <atomic>
+#include <optional>
+#include <thread>
+
+#include "absl/time/clock.h"
+#include "storagenode/admission.h"
+#include "storagenode/reclaim_policy.h"
+#include "tests/harness/support.h"
+
+namespace octo::node {
+namespace {
+
+constexpr uint64_t kMiB = 1 << 20;
+constexpr ReclaimLimits kBusy = {.packed_table_bytes = 100 * kMiB,
+                                 .write_buffer_bytes = 12 * kMiB,
+                                 .room_bytes = 1000 * kMiB};
+
+// Of chunks of 1 MiB.
+Table TableOf(v1::Shelf shelf, uint64_t chunks, uint64_t in_use) {
+  return {.shelf = shelf,
+          .file_bytes = chunks * kMiB,
+          .first_slot = 1,
+          .last_slot = chunks,
+          .settled = true,
+          .usage = TableUsage{in_use, in_use * kMiB}};
+}
+
+TEST(ReclaimPolicyTest, LeavesALittleGarbageUntilTheNodeIsIdle) {
+  const std::vector<Table> tables = {TableOf(v1::SHELF_PACKED, 100, 80),
+                                     TableOf(v1::SHELF_PACKED, 100, 97)};
+  ReclaimLimits limits = kBusy;
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 0);
+  limits.thorough = true;
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 1);
+}
+
+TEST(ReclaimPolicyTest, TakesTheEmptiestTablesThatThereIsRoomFor) {
+  const std::vector<Table> tables = {TableOf(v1::SHELF_PACKED, 100, 50),
+                                     TableOf(v1::SHELF_PACKED, 100, 10)};
+  ReclaimLimits limits = kBusy;
+  limits.room_bytes = 55 * kMiB;
+  const std::vector<Table> chosen = ChooseRewrite(tables, limits);
+  ASSERT_EQ(chosen.size(), 1);
+  EXPECT_EQ(chosen[0].usage->chunks, 10);
+}
+
+TEST(ReclaimPolicyTest, PacksFreshTablesOnceTheyFillALargeOne) {
+  std::vector<Table> tables(24, TableOf(v1::SHELF_FRESH, 4, 4));
+  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 0);
+  tables.resize(40, tables[0]);
+  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 25);
+}
+
+TEST(ReclaimPolicyTest, PacksLoggedTablesOnlyWhenTheyAreManyOrSmall) {
+  std::vector<Table> tables(8000, TableOf(v1::SHELF_LOGGED, 10, 10));
+  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 0);
+  tables.resize(8200, tables[0]);
+  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 10);
+  tables.assign(40, TableOf(v1::SHELF_LOGGED, 1, 1));
+  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 20);
+}
+
+TEST(MemoryBudgetTest, LendsNoMoreThanItHas) {
+  MemoryBudget budget(10);
+  const absl::Time past = absl::InfinitePast();
+  std::optional first(test::Must(budget.Borrow(6, past)));
+  EXPECT_OK(budget.Borrow(4, past));
+  EXPECT_TRUE(absl::IsUnavailable(budget.Borrow(5, past).status()));
+  EXPECT_FALSE(
+      budget.Borrow(5, absl::InfiniteFuture(), [] { return true; }).ok());
+
+  std::atomic<bool> waiting = false;
+  std::thread oversized([&] {
+    EXPECT_OK(budget.Borrow(99, absl::InfiniteFuture(), [&] {
+      waiting = true;
+      return false;
+    }));
+  });
+  EXPECT_TRUE(test::Eventually([&] { return waiting.load(); }));
+  EXPECT_FALSE(budget.Borrow(1, past).ok()) << "it jumped the queue";
+  first.reset();
+  oversized.join();
+  EXPECT_OK(budget.Borrow(10, past));
+}
+
+TEST(ReadGateTest, DelaysABackgroundReadWithoutStarvingIt) {
+  ReadGate gate;
+  const ReadGate::Pass foreground(gate, /*background=*/false);
+  const absl::Time start = absl::Now();
+  const ReadGate::Pass background(gate, /*background=*/true);
+  EXPECT_GE(absl::Now() - start, absl::Milliseconds(15));
+}
+
+}  // namespace
+}  // namespace octo::node
