@@ -35,7 +35,6 @@ inline constexpr ErrorCode kInvalidDigest{"InvalidDigest", 400};
 inline constexpr ErrorCode kInvalidLocationConstraint{
     "InvalidLocationConstraint", 400};
 inline constexpr ErrorCode kInvalidPart{"InvalidPart", 400};
-inline constexpr ErrorCode kInvalidPartNumber{"InvalidPartNumber", 416};
 inline constexpr ErrorCode kInvalidPartOrder{"InvalidPartOrder", 400};
 inline constexpr ErrorCode kInvalidRange{"InvalidRange", 416};
 inline constexpr ErrorCode kInvalidRequest{"InvalidRequest", 400};

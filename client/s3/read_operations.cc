@@ -40,7 +40,7 @@ absl::StatusOr<Selection> SelectPart(const Request& request,
                  "kept. Use Range in place of partNumber.");
   }
   if (number > sizes.size()) {
-    return Error(kInvalidPartNumber, "The object's last part is number ",
+    return Error(kInvalidPart, "The object's last part is number ",
                  sizes.size(), ".");
   }
   const Extent extent{std::reduce(sizes.begin(), sizes.begin() + number - 1),

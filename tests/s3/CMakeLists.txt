@@ -1,0 +1,21 @@
+octo_test(s3_test octo::s3)
+
+# Only fuzz/run.sh links these. Compiling them here keeps them from rotting.
+file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*.cc)
+add_library(s3_fuzz_targets OBJECT ${fuzz_targets})
+target_compile_options(s3_fuzz_targets PRIVATE -O0)
+target_link_libraries(s3_fuzz_targets PRIVATE octo::s3)
+
+# Debian's boto3 belongs to Debian's Python, whatever comes first in PATH.
+function(s3_client_test name script)
+  add_test(NAME S3Clients.${name} COMMAND /usr/bin/python3 -B
+           ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${ARGN})
+  set_tests_properties(S3Clients.${name} PROPERTIES TIMEOUT 600
+      LABELS s3_test ENVIRONMENT OCTO_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+endfunction()
+
+s3_client_test(AwsCli aws_cli_test.py)
+s3_client_test(JavaScript js_sdk_test.py)
+foreach(topic Object Multipart Access Failure)
+  s3_client_test(Boto3${topic} boto3_test.py ${topic}Test)
+endforeach()
