@@ -49,14 +49,19 @@ absl::Status CoordinatorChannel::Call(const google::protobuf::Message& request,
   const absl::Time start = absl::Now();
   // When each endpoint is next asked; never while a call to it is in flight.
   std::vector<absl::Time> due(endpoints_.size(), start + kAskOthersAfter);
-  due[leader_] = start;
+  const size_t first = leader_;
+  due[first] = start;
+  // While it says nothing the others are asked, in case one takes over.
+  absl::Time first_silent_until = start + options.timeout;
   absl::Status failure;
   CallGroup calls;
   while (true) {
     const absl::Time now = absl::Now();
-    const absl::Time give_up =
-        start + options.patience.value_or(
-                    ever_answered_ ? kElectionPatience : kFirstContactPatience);
+    const absl::Time give_up = std::max(
+        first_silent_until,
+        start + options.patience.value_or(ever_answered_
+                                              ? kElectionPatience
+                                              : kFirstContactPatience));
     for (size_t i = 0; i < due.size() && (now < give_up || failure.ok()); ++i) {
       if (due[i] > now) continue;
       due[i] = absl::InfiniteFuture();
@@ -72,6 +77,7 @@ absl::Status CoordinatorChannel::Call(const google::protobuf::Message& request,
     }
     const std::optional<CallResult> result = calls.Next(wake);
     if (!result) continue;
+    if (result->tag == first) first_silent_until = start;
     if (!IsTransient(result->status)) {
       leader_ = result->tag;
       ever_answered_ = true;

@@ -100,16 +100,27 @@ absl::StatusOr<Judgement> Judge(Rebuild& rebuild, const v1::FoundUpload& found,
   return Judgement{Verdict::kRecovered};
 }
 
+// Takes a key's uploads newest first. `ended` is the last that the metadata
+// knew to be deleted or replaced: older versions of its key went before it.
 absl::StatusOr<bool> TryToAdopt(Rebuild& rebuild, const v1::FoundUpload& found,
-                                Judgement& judgement) {
+                                v1::Origin& ended, Judgement& judgement) {
   Term& term = rebuild.term;
   OCTO_ASSIGN_OR_RETURN(const StoredUpload upload,
                         ReadUpload(term, found.id()));
+  const v1::Origin& origin = found.origin();
   if (const auto verdict = Recall(rebuild, upload, found)) {
+    if (*verdict == Verdict::kSuperseded && HasCommitted(upload) &&
+        upload->bucket() == origin.bucket()) {
+      ended = origin;
+    }
     judgement = {*verdict};
     return true;
   }
-  const v1::Origin& origin = found.origin();
+  if (origin.bucket() == ended.bucket() && origin.key() == ended.key() &&
+      origin.version_id() != ended.version_id()) {
+    judgement = {Verdict::kSuperseded};
+    return true;
+  }
   if (!found.has_origin()) {
     judgement = {Verdict::kIncomplete, found.defect()};
     return true;
@@ -165,12 +176,13 @@ void Record(const v1::FoundUpload& found, const Judgement& judgement,
 }  // namespace
 
 absl::Status AdoptUploads(Rebuild& rebuild) {
+  v1::Origin ended;
   return ForEachRecord<v1::FoundUpload>(
       rebuild.scratch, Scratch::kVersions, [&](const v1::FoundUpload& found) {
         OCTO_RETURN_IF_ERROR(rebuild.checkpoint());
         Judgement judgement;
         OCTO_RETURN_IF_ERROR(RetryOnConflict(
-            [&] { return TryToAdopt(rebuild, found, judgement); }));
+            [&] { return TryToAdopt(rebuild, found, ended, judgement); }));
         Record(found, judgement, rebuild.report);
         return absl::OkStatus();
       });

@@ -79,8 +79,7 @@ absl::Status BecomeCluster(Term& term, uint64_t cluster_id) {
   cluster.set_id(cluster_id);
   v1::DeletionHoldRecord hold;
   hold.set_held(true);
-  hold.set_reason(
-      "the metadata was lost, and has been rebuilt at most in part");
+  hold.set_reason("the metadata was lost, and is being rebuilt");
   hold.set_since_micros(absl::ToUnixMicros(term.now()));
   Change change;
   change.Put(schema::kCluster, cluster);

@@ -1,0 +1,188 @@
+#include <algorithm>
+#include <csignal>
+
+#include "absl/strings/str_format.h"
+#include "codec/random.h"
+#include "common/bytes.h"
+#include "coordinator/metadata/etcd_client.h"
+#include "coordinator/metadata/scan_windows.h"
+#include "tests/coordinator/metadata_fixture.h"
+#include "tests/harness/test_etcd.h"
+
+namespace octo::coordinator {
+namespace {
+
+using test::Eventually;
+using test::Must;
+using test::TestEtcd;
+
+// As an operator's etcdctl would.
+void Tamper(const TestEtcd& etcd, const std::string& key,
+            const std::optional<std::string>& value) {
+  etcdserverpb::TxnRequest txn;
+  if (value) {
+    AddPut(key, *value, &txn);
+  } else {
+    txn.add_success()->mutable_request_delete_range()->set_key(key);
+  }
+  etcdserverpb::TxnResponse response;
+  Must(EtcdClient(etcd.addresses(), {}).Call(txn, &response, test::kPatience));
+}
+
+TEST(EtcdMetadataTest, OneLeadsAtATimeAndEachNameHasItsOwnData) {
+  TestEtcd etcd;
+  const auto first = Must(OpenMetadata(etcd.url()));
+  const auto second = Must(OpenMetadata(etcd.url()));
+  auto store = LeadNow(*first);
+  SetValue(*store, "a", "1");
+  int tries = 0;
+  EXPECT_TRUE(
+      absl::IsCancelled(second->Lead([&] { return ++tries > 3; }).status()));
+  const auto other = Must(OpenMetadata(etcd.url() + "/other"));
+  EXPECT_EQ(ValueOf(*LeadNow(*other), "a"), "absent");
+  store.reset();
+  EXPECT_EQ(ValueOf(*LeadNow(*second), "a"), "1");
+}
+
+TEST(EtcdMetadataTest, ADeposedLeaderThatDoesNotKnowItCannotWrite) {
+  TestEtcd etcd;
+  const auto first = Must(OpenMetadata(etcd.url()));
+  const auto second = Must(OpenMetadata(etcd.url()));
+  const auto deposed = LeadNow(*first);
+  Tamper(etcd, "/octothorpe/default/leader", std::nullopt);
+  const auto successor = LeadNow(*second);
+  EXPECT_TRUE(absl::IsUnavailable(
+      deposed->Commit({.writes = {{"a", "late"}}}).status()));
+  EXPECT_FALSE(deposed->Leading());
+  EXPECT_EQ(ValueOf(*successor, "a"), "absent");
+}
+
+TEST(EtcdMetadataTest, ALeaderThatCannotRenewStopsLeadingForGood) {
+  TestEtcd etcd;
+  const auto backend = Must(OpenMetadata(etcd.url()));
+  auto store = LeadNow(*backend);
+  etcd.member(0).Signal(SIGSTOP);
+  EXPECT_TRUE(Eventually([&] { return !store->Leading(); }));
+  etcd.member(0).Signal(SIGCONT);
+  EXPECT_TRUE(
+      absl::IsUnavailable(store->Commit({.writes = {{"a", "1"}}}).status()));
+  EXPECT_TRUE(absl::IsUnavailable(store->Get("a").status()));
+  store.reset();
+  EXPECT_EQ(ValueOf(*LeadNow(*backend), "a"), "absent");
+}
+
+TEST(EtcdMetadataTest, GoesOnWithoutAMemberThatIsDeadOrFrozen) {
+  TestEtcd etcd(3);
+  const auto backend = Must(OpenMetadata(etcd.url()));
+  auto store = LeadNow(*backend);
+  // A commit in doubt ends the term, and the next term tries again.
+  const auto writes = [&](const std::string& key) {
+    if (!store->Leading()) {
+      store.reset();
+      store = LeadNow(*backend);
+    }
+    return store->Commit({.writes = {{key, "1"}}}).ok() &&
+           store->Scan("", "z", 9).ok();
+  };
+  etcd.member(0).Kill();
+  ASSERT_TRUE(Eventually([&] { return writes("a"); }));
+  etcd.member(0).Restart();
+  etcd.member(1).Signal(SIGSTOP);
+  ASSERT_TRUE(Eventually([&] { return writes("b"); }));
+  EXPECT_EQ(Must(store->Scan("", "z", 9)).size(), 2U);
+}
+
+TEST(EtcdMetadataTest, CompactsItsHistory) {
+  TestEtcd etcd;
+  const auto backend =
+      Must(OpenMetadata(etcd.url(), {.history = absl::Milliseconds(100)}));
+  const auto store = LeadNow(*backend);
+  SetValue(*store, "a", "1");
+  etcdserverpb::RangeRequest past;
+  past.set_key("any");
+  past.set_revision(static_cast<int64_t>(store->Revision()));
+  SetValue(*store, "a", "2");
+  EtcdClient client(etcd.addresses(), {});
+  EXPECT_TRUE(Eventually([&] {
+    etcdserverpb::RangeResponse response;
+    return absl::IsOutOfRange(client.Call(past, &response, test::kPatience));
+  }));
+  EXPECT_EQ(ValueOf(*store, "a"), "2");
+}
+
+TEST(EtcdMetadataTest, RefusesAnUnknownFormat) {
+  TestEtcd etcd;
+  Tamper(etcd, "/octothorpe/default/format", "octothorpe metadata format 2");
+  const auto backend = Must(OpenMetadata(etcd.url()));
+  EXPECT_TRUE(
+      absl::IsFailedPrecondition(backend->Lead([] { return false; }).status()));
+}
+
+// Opening contacts nobody.
+TEST(EtcdMetadataTest, RefusesBadLocationsAndPlainTextBeyondLoopback) {
+  for (const char* location :
+       {"etcd://", "etcd://localhost", "etcd://localhost:1/A/b"}) {
+    EXPECT_TRUE(absl::IsInvalidArgument(OpenMetadata(location).status()))
+        << location;
+  }
+  const std::string far = "etcd://etcd.invalid:2379";
+  EXPECT_TRUE(absl::IsFailedPrecondition(OpenMetadata(far).status()));
+  EXPECT_OK(OpenMetadata(far, {.insecure = true}));
+}
+
+struct ScanCost {
+  size_t requests = 0;
+  // What etcd would walk to count the ranges.
+  size_t keys_walked = 0;
+};
+
+// Pages through sorted keys as the etcd backend does.
+ScanCost CostOfScanning(const std::vector<std::string>& keys, size_t limit) {
+  const std::string end = "\xff";
+  ScanWindows windows;
+  ScanCost cost;
+  for (std::string from; from < end;) {
+    std::vector<KeyValue> page;
+    for (int misses = 0; page.size() < limit && from < end; ++misses) {
+      const std::string to =
+          windows.WindowEnd(from, end, limit - page.size(), misses);
+      EXPECT_GT(to, from);
+      auto next = std::lower_bound(keys.begin(), keys.end(), from);
+      const auto stop = std::lower_bound(next, keys.end(), to);
+      ++cost.requests;
+      cost.keys_walked += stop - next;
+      while (next != stop && page.size() < limit) page.push_back({*next++});
+      from = page.size() == limit ? page.back().key + '\0' : to;
+    }
+    windows.Observe(end, page);
+  }
+  return cost;
+}
+
+TEST(ScanWindowsTest, PagingCostsLittleMoreThanTheKeysItReturns) {
+  constexpr size_t kKeys = 100'000;
+  constexpr size_t kPage = 100;
+  codec::Random random(1);
+  uint64_t clock = uint64_t{1} << 50;
+  const std::vector<std::function<std::string(size_t)>> shapes = {
+      [](size_t i) { return absl::StrFormat("ophotos/%08d.jpg", i); },
+      [&](size_t) { return absl::StrFormat("o%016x", random.Next()); },
+      [](size_t i) { return absl::StrFormat("o%d/logs/day/%d", i % 37, i); },
+      [&](size_t i) {
+        std::string key = "s";
+        AppendBigEndian64(clock += i % 3000 == 0 ? 1 << 30 : 500, &key);
+        return key;
+      }};
+  for (const auto& shape : shapes) {
+    std::vector<std::string> keys;
+    for (size_t i = 0; i < kKeys; ++i) keys.push_back(shape(i));
+    std::sort(keys.begin(), keys.end());
+    const ScanCost cost = CostOfScanning(keys, kPage);
+    // Without windows it would be 500 times the keys.
+    EXPECT_LT(cost.keys_walked, 40 * kKeys) << keys[0];
+    EXPECT_LT(cost.requests, 3 * kKeys / kPage) << keys[0];
+  }
+}
+
+}  // namespace
+}  // namespace octo::coordinator
