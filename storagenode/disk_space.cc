@@ -66,10 +66,10 @@ absl::Status DiskSpace::Admit(uint64_t bytes, uint64_t stored_bytes) {
   if (room >= refused_bytes_) refused_bytes_ = 0;
   if (bytes <= room) return absl::OkStatus();
   refused_bytes_ = bytes;
-  return absl::ResourceExhaustedError(absl::StrCat(
-      "the node is full: it holds ", FormatBytes(stored_bytes),
-      " and has no room for ", FormatBytes(bytes),
-      " more; delete objects or add a node"));
+  return absl::ResourceExhaustedError(
+      absl::StrCat("the node is full: it holds ", FormatBytes(stored_bytes),
+                   " and has no room for ", FormatBytes(bytes),
+                   " more; delete objects or add a node"));
 }
 
 void DiskSpace::DropBallast() const { unlink(ballast_path_.c_str()); }

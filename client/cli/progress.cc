@@ -61,9 +61,9 @@ void ProgressBar::Draw() {
     absl::StrAppend(&line, "  ", Counted(done_, noun_));
   }
   if (done_ > 0 && done_ < total_) {
-    absl::StrAppend(&line, "  ",
-                    octo::FormatDuration(absl::Seconds((total_ - done_) / rate)),
-                    " left");
+    absl::StrAppend(
+        &line, "  ",
+        octo::FormatDuration(absl::Seconds((total_ - done_) / rate)), " left");
   }
   ShowStatusLine(line);
 }

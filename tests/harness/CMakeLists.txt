@@ -1,6 +1,2 @@
 octo_library(harness octo::cli GTest::gtest)
-foreach(program octo octo-coordinator octo-node octo-s3)
-  if(TARGET ${program})
-    add_dependencies(octo_harness ${program})
-  endif()
-endforeach()
+add_dependencies(octo_harness octo octo-coordinator octo-node octo-s3)
