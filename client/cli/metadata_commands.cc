@@ -107,9 +107,8 @@ absl::Status Restore(const Context& context, const Arguments& arguments) {
   PrintSummary(context, "Restored", arguments.file, summary);
   PrintNote(
       "Start the coordinator on this metadata, then run `octo metadata "
-      "rebuild` "
-      "to add\nwhat was put after the backup. Nothing is deleted until you "
-      "run\n"
+      "rebuild`\n"
+      "to add what was put after the backup. Nothing is deleted until you run\n"
       "`octo metadata resume-deletions`.");
   return absl::OkStatus();
 }

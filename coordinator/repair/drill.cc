@@ -97,7 +97,8 @@ bool Drill::Try(Round& round, const Attempt& attempt) {
       *stripe,
       {.kind = report_.commit() ? JobKind::kDrill : JobKind::kRehearsal,
        .rebuild = lost,
-       .avoided_node = attempt.failed_node});
+       .avoided_node = attempt.failed_node,
+       .excluded_nodes = {nodes_.begin(), nodes_.end()}});
   if (!job.ok()) {
     Fail(attempt, job.status(), round.now());
     return true;

@@ -53,16 +53,16 @@ Healer::~Healer() {
 }
 
 void Healer::KeepHouse() {
-  PublishGauges(Status());
+  const v1::GetStatusResponse status = Status();
+  PublishGauges(status);
   // A node that has returned counts towards the next outage.
-  const auto view = term_.membership().View();
+  std::set<uint64_t> absent;
+  for (const v1::NodeReport& node : status.nodes()) {
+    if (node.state() != v1::NodeReport::STATE_UP) absent.insert(node.id());
+  }
   const absl::Status stored =
       preferences_->ChangeWrittenOff([&](std::set<uint64_t>& nodes) {
-        std::erase_if(nodes, [&](uint64_t id) {
-          const NodeView* node = view->Find(id);
-          return node == nullptr || node->up() ||
-                 node->state == AdminState::kRetired;
-        });
+        std::erase_if(nodes, [&](uint64_t id) { return !absent.contains(id); });
       });
   if (!stored.ok() && !term_.ended()) {
     LogWarning("cannot store repair's settings: %s", stored.message());
@@ -166,12 +166,14 @@ absl::Status Healer::SetLimits(ServerCall&, const v1::SetLimitsRequest& request,
 
 absl::Status Healer::ResumeRepair(ServerCall&, const v1::ResumeRepairRequest&,
                                   v1::ResumeRepairResponse* response) {
-  const auto view = term_.membership().SettledView();
+  term_.membership().SettledView();
+  // Unlike the membership, this also knows the nodes that cannot be checked.
+  const v1::GetStatusResponse status = Status();
   return preferences_->ChangeWrittenOff([&](std::set<uint64_t>& nodes) {
-    for (const NodeView& node : view->nodes()) {
-      if (node.up() || node.state == AdminState::kRetired) continue;
-      nodes.insert(node.id);
-      response->add_nodes(node.id);
+    for (const v1::NodeReport& node : status.nodes()) {
+      if (node.state() == v1::NodeReport::STATE_UP) continue;
+      nodes.insert(node.id());
+      response->add_nodes(node.id());
     }
   });
 }

@@ -173,7 +173,7 @@ ChunkHealth HealthMap::Assess(const Entry& entry) const {
   ChunkHealth health;
   codec::ChunkSet suspect = 0;
   codec::ChunkSet draining = 0;
-  bool drilled = false;
+  codec::ChunkSet drilled = 0;
   codec::ChunkSet bit = 1;
   for (const StripeIndex::Chunk chunk : index_.ChunksOf(entry)) {
     const NodeCondition& node = ConditionOf(chunk.node);
@@ -183,20 +183,24 @@ ChunkHealth HealthMap::Assess(const Entry& entry) const {
       health.silent |= bit;
     }
     if (node.presence == Presence::kSuspect) suspect |= bit;
-    if (node.draining) draining |= bit;
-    drilled |= node.drilled;
+    if (node.drilled) {
+      drilled |= bit;
+    } else if (node.draining) {
+      draining |= bit;
+    }
     bit <<= 1;
   }
   health.bad = entry.bad;
   const codec::Code& code = index_.CodeOf(entry);
   health.margin = code.Margin(health.missing());
-  if (drilled) return health;
 
   health.rebuild = health.lost | health.bad | (suspect & draining);
   // Nodes that are only quiet do not make a stripe urgent.
   if (suspect != 0 && code.Margin(health.rebuild | suspect) <= 0) {
     health.rebuild |= suspect;
   }
+  // A drill rebuilds its own chunks, but no other loss waits for it.
+  if ((health.rebuild & ~drilled) == 0) health.rebuild = 0;
   health.move = draining & ~health.missing();
   return health;
 }

@@ -28,7 +28,8 @@ struct NodeCondition {
   Presence presence = Presence::kQuiet;
   // Its chunks are to move elsewhere.
   bool draining = false;
-  // A committed drill is rebuilding its chunks, so repair leaves them alone.
+  // A committed drill is rebuilding its chunks, so they are not due by
+  // themselves.
   bool drilled = false;
   // Equal for nodes on the same host, and in the same rack.
   uint64_t host = 0;

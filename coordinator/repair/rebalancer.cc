@@ -22,6 +22,19 @@ constexpr uint64_t kStride = 4'294'967'291;
 
 }  // namespace
 
+bool Rebalancer::Start(Round& round, Job job) {
+  const uint64_t taker = job.worker();
+  const uint64_t giver = job.stripe.nodes[job.targets.front().index];
+  const auto bytes = static_cast<double>(job.stripe.chunk_bytes);
+  if (round.now() < failed_until_[taker] || !round.Start(std::move(job))) {
+    return false;
+  }
+  in_flight_[taker] += bytes;
+  in_flight_[giver] -= bytes;
+  ++running_;
+  return true;
+}
+
 Rebalancer::Survey Rebalancer::TakeSurvey(Round& round) {
   Survey survey;
   survey.racks.resize(round.view().rack_count());
@@ -134,15 +147,12 @@ bool Rebalancer::Consider(Round& round, Survey& survey,
     const int index = ChooseChunk(survey, round.view(), *taker, stripe);
     if (index < 0) continue;
     fruitless_ = 0;
-    if (round.Start({.kind = JobKind::kRebalance,
-                     .stripe = stripe,
-                     .targets = {{index, taker->id}}})) {
+    if (Start(round, {.kind = JobKind::kRebalance,
+                      .stripe = stripe,
+                      .targets = {{index, taker->id}}})) {
       const auto bytes = static_cast<double>(stripe.chunk_bytes);
       survey.fills[taker->id].bytes += bytes;
       survey.fills[stripe.nodes[index]].bytes -= bytes;
-      in_flight_[taker->id] += bytes;
-      in_flight_[stripe.nodes[index]] -= bytes;
-      ++running_;
     }
     break;
   }
@@ -150,6 +160,10 @@ bool Rebalancer::Consider(Round& round, Survey& survey,
 }
 
 void Rebalancer::StartJobs(Round& round) {
+  spreader_.StartJobs(round,
+                      [&](Job job) { return Start(round, std::move(job)); });
+  // Its moves fill the emptiest nodes too, and these would only cross them.
+  if (spreader_.active()) return;
   Survey survey = TakeSurvey(round);
   std::set<uint64_t> takers;
   for (const NodeView* taker : survey.takers) takers.insert(taker->id);

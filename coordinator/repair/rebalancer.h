@@ -1,4 +1,5 @@
-// Moves chunks onto nodes that were added, or that came back nearly empty.
+// Moves chunks onto nodes that were added, or that came back nearly empty. The
+// moves of the Spreader go first.
 //
 // A move goes to a node below the mean fill from a fuller one, and leaves the
 // giver at least as full as the taker, so the moves come to an end. None crowds
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "coordinator/repair/round.h"
+#include "coordinator/repair/spreader.h"
 
 namespace octo::coordinator::repair {
 
@@ -19,9 +21,13 @@ class Rebalancer {
  public:
   void StartJobs(Round& round);
   void Finish(const Job& job, const Outcome& outcome, absl::Time now);
+  // Takes the place of StartJobs in a round that has more urgent work.
+  void StandAside() { spreader_.LookAgain(); }
 
   // Whether it is moving chunks, or looking for some to move.
-  bool active() const { return searching_ || running_ > 0; }
+  bool active() const {
+    return searching_ || running_ > 0 || spreader_.active();
+  }
 
  private:
   struct Fill {
@@ -40,6 +46,8 @@ class Rebalancer {
     std::vector<const NodeView*> takers;
   };
 
+  // False if the move has to wait.
+  bool Start(Round& round, Job job);
   Survey TakeSurvey(Round& round);
   bool Wants(const Survey& survey, const NodeView& taker,
              const StripeHealth& stripe) const;
@@ -52,6 +60,7 @@ class Rebalancer {
   // False once no taker can take anything more in this round.
   bool Consider(Round& round, Survey& survey, const StripeHealth& stripe);
 
+  Spreader spreader_;
   // Nodes so far below the mean that they take stripes of any age.
   std::set<uint64_t> starved_;
   // Bytes on their way to a node, less those on their way out.

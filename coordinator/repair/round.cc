@@ -97,7 +97,7 @@ std::vector<uint64_t> Round::Place(const StripeHealth& stripe, const Need& need,
                            .chunk_bytes = stripe.chunk_bytes,
                            .tolerates = stripe.code->tolerates(),
                            .holders = {},
-                           .excluded = barred_,
+                           .excluded = Joined(barred_, need.excluded_nodes),
                            .avoided = {need.avoided_node}};
   for (int i = 0; i < stripe.code->n(); ++i) {
     (codec::HasChunk(leaving, i) ? request.excluded : request.holders)

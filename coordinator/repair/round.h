@@ -37,6 +37,8 @@ struct Need {
   codec::ChunkSet move = 0;
   // Given no chunk if another node will do.
   uint64_t avoided_node = 0;
+  // Given no chunk and no work.
+  std::vector<uint64_t> excluded_nodes;
 };
 
 // Not thread-safe.

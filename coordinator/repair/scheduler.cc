@@ -1,5 +1,7 @@
 #include "coordinator/repair/scheduler.h"
 
+#include <limits>
+
 #include "absl/strings/str_cat.h"
 
 namespace octo::coordinator::repair {
@@ -8,6 +10,7 @@ namespace {
 // An outage is at least this many nodes, and more than a third of all.
 constexpr int kLeastOutage = 3;
 constexpr int kMaxStripesPerRound = 4096;
+constexpr int kNoneWaiting = std::numeric_limits<int>::max();
 constexpr size_t kRateSamples = 30;
 
 bool IsOutage(int away, int all) {
@@ -41,14 +44,22 @@ bool Scheduler::DetectOutage(const Round& round) {
 }
 
 bool Scheduler::StartRepairs(Round& round) {
-  std::optional<StripeHealth> stripe;
+  const auto first = health_.NextDue(nullptr);
+  if (passed_over_ && (!first || first->priority != passed_over_->priority)) {
+    passed_over_.reset();
+  }
+  std::optional<StripeHealth> stripe = passed_over_;
+  // Less urgent stripes must not take the nodes that these are waiting for.
+  int waiting_priority = stripe ? stripe->priority : kNoneWaiting;
   int busy = 0;
-  int busy_priority = 0;
+  bool started = false;
   for (int i = 0; i < kMaxStripesPerRound && busy < kMaxBusyPerRound; ++i) {
     stripe = health_.NextDue(stripe ? &*stripe : nullptr);
-    if (!stripe) return busy == 0;
-    // Less urgent stripes must not take the nodes that these are waiting for.
-    if (round.full() || (busy > 0 && stripe->priority > busy_priority)) break;
+    if (!stripe || stripe->priority > waiting_priority) {
+      passed_over_.reset();
+      return waiting_priority == kNoneWaiting;
+    }
+    if (round.full()) return false;
     // The map is catching up with a node that has returned.
     if ((stripe->rebuild | stripe->move) == 0) continue;
     auto job = round.Plan(
@@ -60,11 +71,15 @@ bool Scheduler::StartRepairs(Round& round) {
     if (!job.ok()) {
       health_.BackOff(stripe->key, std::string(job.status().message()), 0,
                       round.now());
-    } else if (!round.Start(*std::move(job))) {
+    } else if (round.Start(*std::move(job))) {
+      started = true;
+    } else {
       ++busy;
-      busy_priority = stripe->priority;
+      waiting_priority = stripe->priority;
     }
   }
+  // Or the stripes that need one slow node would hold up all those behind them.
+  if (busy == kMaxBusyPerRound && !started) passed_over_ = stripe;
   return false;
 }
 
@@ -76,7 +91,11 @@ std::vector<Job> Scheduler::Next(const ClusterView& view, absl::Time now) {
   const bool drilling = drill_ != nullptr && !drill_->report().done();
   if (drilling) drill_->StartJobs(round);
   const bool may_rebalance = caught_up && !drilling;
-  if (may_rebalance) rebalancer_.StartJobs(round);
+  if (may_rebalance) {
+    rebalancer_.StartJobs(round);
+  } else {
+    rebalancer_.StandAside();
+  }
   progress_.set_rebalancing(may_rebalance && rebalancer_.active());
 
   std::vector<Job> jobs = round.TakeJobs();

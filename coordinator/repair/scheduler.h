@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 #include <utility>
@@ -57,6 +58,8 @@ class Scheduler {
   codec::Random random_;
   Throttle throttle_;
   std::set<uint64_t> written_off_;
+  // The due stripes up to this one were waiting for busy nodes.
+  std::optional<StripeHealth> passed_over_;
   std::unique_ptr<Drill> drill_;
   Rebalancer rebalancer_;
   v1::RepairProgress progress_;

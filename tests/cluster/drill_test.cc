@@ -75,6 +75,7 @@ TEST(DrillClusterTest, CountsWhatEachCodePromises) {
     for (int j = 0; j < i; ++j) pairs.push_back({i, j});
   }
   const Totals two = Rehearse(cluster, "htec-10-4-16", pairs);
+  EXPECT_GT(2 * two.network / two.lost, 2 * 3.25);
   EXPECT_LT(2 * two.network / two.lost, 1.05 * 6.88);
   EXPECT_DOUBLE_EQ(2 * two.reed_solomon / two.lost, 10);
 }
@@ -156,13 +157,14 @@ TEST(DrillClusterTest, TheKernelCountsTheSameTraffic) {
   }
   RaiseLoopback();
   TestCluster cluster({.nodes = 16});
-  PutFullStripes(cluster, "htecx-10-4-64", 12);
+  PutFullStripes(cluster, "htecx-10-4-64", 3);
+  const std::vector<int> nodes = cluster.NodesOf("htecx-10-4-64", "k");
   for (const bool commit : {false, true}) {
     std::vector<std::string> command = {"drill", "--node",
-                                        cluster.node(0).id_text()};
+                                        cluster.node(nodes[0]).id_text()};
     if (commit) {
       command.insert(command.end(),
-                     {"--commit", "--node", cluster.node(1).id_text()});
+                     {"--commit", "--node", cluster.node(nodes[1]).id_text()});
     }
     const double before = LoopbackBytes();
     const Json report = cluster.OctoJson(command);

@@ -20,6 +20,19 @@ TEST(GrowthClusterTest, ANewNodeTakesItsShare) {
   EXPECT_TRUE(objects.Intact());
 }
 
+TEST(GrowthClusterTest, PutsMadeWithoutARackSpreadToItWhenItReturns) {
+  TestCluster cluster({.nodes = 6, .racks = 3});
+  Objects objects(cluster, "rs-2-1", 0);
+  for (int node : {0, 3}) cluster.node(node).Stop();
+  objects.Add(5);
+  EXPECT_EQ(StatusOf(cluster).tolerance().racks(), 0);
+  cluster.Up();
+  ASSERT_TRUE(
+      Eventually([&] { return StatusOf(cluster).tolerance().racks() == 1; }));
+  for (int node : {1, 4}) cluster.node(node).Kill();
+  EXPECT_TRUE(objects.Intact());
+}
+
 TEST(GrowthClusterTest, ADrainCopiesAndThenTheNodeCanGo) {
   TestCluster cluster({.nodes = 4});
   const Objects objects(cluster, "rs-2-1", 20);

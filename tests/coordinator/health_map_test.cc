@@ -138,7 +138,7 @@ TEST_F(HealthMapTest, RunningTotalsAgreeWithARecount) {
   }
 }
 
-// A measurement for docs/performance.md.
+// Measures the memory that docs/repair.md quotes.
 TEST_F(HealthMapTest, DISABLED_AMillionStripes) {
   const auto allocated = [] {
     return mallinfo2().uordblks + mallinfo2().hblkhd;

@@ -126,12 +126,20 @@ void Simulation::Refresh() {
 
 void Simulation::Step(absl::Duration time) {
   now_ += time;
-  for (const Job& job : running_) scheduler_.Finish(job, Execute(job), now_);
+  for (const Job& job : std::exchange(running_, {})) {
+    if (hangs(job)) {
+      running_.push_back(job);
+    } else {
+      scheduler_.Finish(job, Execute(job), now_);
+    }
+  }
   Refresh();
-  running_ = scheduler_.Next(View(), now_);
+  for (const Job& job : scheduler_.Next(View(), now_)) {
+    running_.push_back(job);
+    started.push_back(job);
+  }
   std::map<uint64_t, int> working;
   for (const Job& job : running_) {
-    started.push_back(job);
     peak_concurrency = std::max(peak_concurrency, ++working[job.worker()]);
   }
   Drill* drill = scheduler_.drill();

@@ -57,6 +57,8 @@ class Simulation {
   int peak_concurrency = 0;
   // Jobs for which this returns true fail.
   std::function<bool(const Job&)> fails = [](const Job&) { return false; };
+  // Jobs do not end while this returns true.
+  std::function<bool(const Job&)> hangs = [](const Job&) { return false; };
 
  private:
   void Refresh();

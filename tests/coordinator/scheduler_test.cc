@@ -112,6 +112,18 @@ TEST(SchedulerTest, AFailingStripeBacksOffAndBlocksNoOther) {
   EXPECT_EQ(cluster.health().Summary().stuck_stripes, 0);
 }
 
+TEST(SchedulerTest, StripesThatWaitForASlowNodeBlockNoOthers) {
+  Simulation cluster(6, 1, "rs-4-2");
+  for (int i = 0; i < 400; ++i) {
+    cluster.Damage(cluster.PutOn({1, 2, 3, 4, 5, 6}), i % 2);
+  }
+  cluster.hangs = [](const Job& job) { return job.worker() == 1; };
+  cluster.RunFor(absl::Seconds(20));
+  EXPECT_EQ(cluster.health().Summary().degraded, 200);
+  cluster.hangs = [](const Job&) { return false; };
+  EXPECT_TRUE(cluster.Heals());
+}
+
 TEST(SchedulerTest, ANewNodeEndsTheBackOffOfStripesWithoutASpare) {
   Simulation cluster(5, 1, "rs-4-2");
   cluster.Put(20);
@@ -243,6 +255,69 @@ TEST(RebalancerTest, RefillsANodeThatReturnsAfterItsChunksWereRebuilt) {
   cluster.Revive(1);
   cluster.RunFor(absl::Minutes(2));
   EXPECT_NEAR(cluster.ChunksOn(1), 300, 10);
+}
+
+TEST(SpreaderTest, StripesSurviveARackAgainOnceItIsBack) {
+  Simulation cluster(12, 3, "rs-4-2");
+  cluster.Put(200);
+  const Nodes rack = {3, 6, 9, 12};
+  Kill(cluster, rack);
+  cluster.Put(100);
+  ASSERT_TRUE(cluster.Heals());
+  cluster.started.clear();
+  cluster.RunFor(absl::Minutes(2));
+  EXPECT_TRUE(cluster.started.empty());
+  EXPECT_EQ(cluster.health().Summary().rack_tolerance, 0);
+
+  for (uint64_t id : rack) cluster.Revive(id);
+  cluster.RunFor(absl::Minutes(3));
+  EXPECT_EQ(cluster.health().Summary().rack_tolerance, 1);
+  EXPECT_FALSE(cluster.scheduler().Progress().rebalancing());
+  // Two chunks of each stripe have to move.
+  EXPECT_NEAR(cluster.started.size(), 600, 30);
+  for (uint64_t id = 1; id <= 12; ++id) {
+    EXPECT_NEAR(cluster.ChunksOn(id), 150, 25);
+  }
+}
+
+TEST(SpreaderTest, MovesChunksOffACrowdedHost) {
+  Simulation cluster(9, 1, "rs-4-2");
+  for (uint64_t id = 1; id <= 9; ++id) {
+    cluster.node(id).host = std::to_string((id - 1) / 3);
+  }
+  cluster.PutOn({1, 2, 3, 4, 5, 6});
+  cluster.RunFor(absl::Seconds(5));
+  EXPECT_EQ(cluster.health().Summary().host_tolerance, 1);
+  EXPECT_EQ(cluster.started.size(), 2);
+}
+
+TEST(SpreaderTest, MovesNothingWhereNoSpreadWouldSurviveARack) {
+  Simulation cluster(10, 2, "rs-4-2");
+  cluster.PutOn({1, 3, 5, 7, 9, 2});
+  cluster.RunFor(absl::Seconds(5));
+  EXPECT_TRUE(cluster.started.empty());
+}
+
+TEST(DrillTest, TheNodesOfARehearsalDoNoneOfItsWork) {
+  Simulation cluster(8, 1, "rs-4-2");
+  cluster.Put(100);
+  ASSERT_TRUE(cluster.StartDrill({1, 2}, false).ok());
+  EXPECT_TRUE(FinishDrill(cluster).verified());
+  for (const Job& job : cluster.started) ASSERT_GT(job.worker(), 2);
+}
+
+TEST(DrillTest, ARealLossDoesNotWaitForACommit) {
+  Simulation cluster(9, 1, "rs-4-2");
+  Key last;
+  for (int i = 0; i < 200; ++i) last = cluster.PutOn({1, 2, 3, 4, 5, 6});
+  ASSERT_TRUE(cluster.StartDrill({1}, true).ok());
+  cluster.Damage(last, 3);
+  cluster.RunFor(absl::Seconds(1));
+  EXPECT_EQ(cluster.health().Summary().degraded, 0);
+  EXPECT_GT(cluster.ChunksOn(1), 100);
+  const v1::GetDrillResponse& report = FinishDrill(cluster);
+  EXPECT_TRUE(report.verified());
+  EXPECT_EQ(report.lost_chunks(), 200);
 }
 
 TEST(DrillTest, ARehearsalNeedsNoSpareAndChangesNothing) {

@@ -1,4 +1,4 @@
-// Placement and scheduling at 1,000 nodes. docs/performance.md quotes what this
+// Placement and scheduling at 1,000 nodes. docs/repair.md quotes what this
 // prints.
 #include <algorithm>
 #include <cmath>
