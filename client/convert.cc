@@ -48,7 +48,12 @@ absl::Status ToProto(const Attributes& attributes, v1::Attributes* out) {
     OCTO_RETURN_IF_ERROR(RequireUtf8(name, "a header name"));
     (*out->mutable_headers())[name] = value;
   }
-  if (const size_t bytes = out->ByteSizeLong(); bytes > kMaxAttributeBytes) {
+  // The etag that the coordinator makes up counts, so that whatever a get
+  // returns can be put again.
+  constexpr size_t kMadeUpEtagBytes = 20;
+  const size_t bytes =
+      out->ByteSizeLong() + (attributes.etag.empty() ? kMadeUpEtagBytes : 0);
+  if (bytes > kMaxAttributeBytes) {
     return absl::InvalidArgumentError(
         absl::StrCat("the object's attributes take ", bytes,
                      " bytes; the limit is ", kMaxAttributeBytes));

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/algorithm/container.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
@@ -29,6 +30,15 @@ constexpr absl::Duration kWriteLag = absl::Milliseconds(600);
 constexpr absl::Duration kWriteTimeout = absl::Seconds(30);
 // Past this many bad nodes the fault is not the nodes'.
 constexpr size_t kMaxShunnedNodes = 64;
+constexpr absl::Duration kFirstBusyPause = absl::Milliseconds(20);
+constexpr absl::Duration kLongestBusyPause = absl::Milliseconds(500);
+
+// The node has no memory, or gRPC no thread, for the write just now.
+bool IsBusy(const absl::Status& status) {
+  return absl::IsAborted(status) ||
+         (absl::IsResourceExhausted(status) &&
+          absl::StrContains(status.message(), "Threadpool Exhausted"));
+}
 
 // One call of WriteStripe. A lagging write is not cancelled when its chunk is
 // sent elsewhere: whichever attempt is durable first counts.
@@ -49,6 +59,9 @@ class StripeWrite {
     bool in_flight = true;
     // Another node has been asked for.
     bool lagged = false;
+    // An attempt that a busy node has turned away stays in flight until then.
+    absl::Time resend_at = absl::InfiniteFuture();
+    absl::Duration busy_pause = kFirstBusyPause;
   };
 
   ChunkSet Missing() const { return code_.all_chunks() & ~stored_; }
@@ -62,6 +75,8 @@ class StripeWrite {
 
   void Place(int index, const v1::Chunk& chunk, const v1::Route& route);
   void Start(int index);
+  void Send(size_t tag);
+  absl::Time ResendWhatIsDue();
   void Receive(const CallResult& reply);
   void Shun(uint64_t node_id);
   void Abandon(Attempt& attempt);
@@ -127,11 +142,14 @@ absl::StatusOr<v1::RoutedStripe> StripeWrite::Run() {
     if (options_.cancelled && options_.cancelled()) {
       return absl::CancelledError("the put was cancelled");
     }
+    const absl::Time next_resend = ResendWhatIsDue();
     // Failures that are already here share one request for other nodes.
     const absl::Time now = absl::Now();
     const absl::Time deadline = to_relocate_ != 0 ? now : NextDeadline();
-    if (const auto reply =
-            calls_.Next(std::min(deadline, now + kCancelPollInterval))) {
+    const absl::Time until =
+        std::min({deadline, next_resend, now + kCancelPollInterval});
+    if (calls_.in_flight() == 0) absl::SleepFor(until - now);
+    if (const auto reply = calls_.Next(until)) {
       Receive(*reply);
     } else if (to_relocate_ != 0) {
       OCTO_RETURN_IF_ERROR(Relocate());
@@ -154,32 +172,60 @@ void StripeWrite::Place(int index, const v1::Chunk& chunk,
 }
 
 void StripeWrite::Start(int index) {
-  const Attempt& attempt =
-      attempts_.emplace_back(Attempt{.index = index,
-                                     .chunk = stripe_.stripe().chunks(index),
-                                     .route = stripe_.routes(index),
-                                     .started = absl::Now()});
-  const EncodedChunk& chunk = chunks_[index];
-  request_.mutable_header()->set_index(index);
+  attempts_.push_back({.index = index,
+                       .chunk = stripe_.stripe().chunks(index),
+                       .route = stripe_.routes(index),
+                       .started = absl::Now()});
+  pace_.Started(chunks_[index].bytes.size());
+  Send(attempts_.size() - 1);
+}
+
+void StripeWrite::Send(size_t tag) {
+  Attempt& attempt = attempts_[tag];
+  attempt.resend_at = absl::InfiniteFuture();
+  const EncodedChunk& chunk = chunks_[attempt.index];
+  v1::ChunkHeader& header = *request_.mutable_header();
+  header.set_index(attempt.index);
+  *header.mutable_stripe()->mutable_chunks(attempt.index) = attempt.chunk;
   *request_.mutable_grant() = attempt.route.grant();
   request_.mutable_sub_chunk_checksums()->Assign(chunk.checksums.begin(),
                                                  chunk.checksums.end());
-  pace_.Started(chunk.bytes.size());
   calls_.Start(nodes_, attempt.route.address(), request_, &response_,
-               {.timeout = kWriteTimeout, .payload = chunk.bytes},
-               attempts_.size() - 1);
+               {.timeout = attempt.started + kWriteTimeout - absl::Now(),
+                .payload = chunk.bytes},
+               tag);
+}
+
+// Returns when the next is due.
+absl::Time StripeWrite::ResendWhatIsDue() {
+  const absl::Time now = absl::Now();
+  absl::Time next = absl::InfiniteFuture();
+  for (size_t tag = 0; tag < attempts_.size(); ++tag) {
+    if (!attempts_[tag].in_flight) continue;
+    if (attempts_[tag].resend_at <= now) Send(tag);
+    next = std::min(next, attempts_[tag].resend_at);
+  }
+  return next;
 }
 
 void StripeWrite::Receive(const CallResult& reply) {
   Attempt& attempt = attempts_[reply.tag];
-  if (!std::exchange(attempt.in_flight, false)) return;
+  if (!attempt.in_flight) return;
+  const bool busy = IsBusy(reply.status);
+  if (const absl::Time again = absl::Now() + attempt.busy_pause;
+      busy && again < attempt.started + kWriteTimeout) {
+    attempt.resend_at = again;
+    attempt.busy_pause = std::min(2 * attempt.busy_pause, kLongestBusyPause);
+    return;
+  }
+  attempt.in_flight = false;
   const int index = attempt.index;
   const uint64_t node_id = attempt.chunk.node_id();
   if (!reply.status.ok()) {
     failures_.push_back(absl::StrCat("node ", FormatId(node_id), " at ",
                                      attempt.route.address(), ": ",
                                      DescribeFailure(reply.status)));
-    met_full_node_ |= absl::IsResourceExhausted(reply.status);
+    met_full_node_ |= !busy && absl::IsResourceExhausted(reply.status);
     // A node that refuses writes still serves reads.
     if (options_.slow_nodes != nullptr &&
         (absl::IsUnavailable(reply.status) ||

@@ -27,6 +27,15 @@ constexpr absl::Duration kRetryWindow = absl::Seconds(3);
 // A placement that has waited longer for its bytes is asked for again.
 constexpr absl::Duration kPlacementLifetime = absl::Seconds(30);
 
+// For a call that places a stripe. The coordinator refuses for want of nodes
+// with another code, since its Unavailable sends a client to the next one.
+absl::Status AsPlacementError(absl::Status status) {
+  if (!absl::IsFailedPrecondition(status) || !ReasonOf(status).empty()) {
+    return status;
+  }
+  return absl::UnavailableError(status.message());
+}
+
 // One stripe's bytes on their way out.
 struct StripeJob {
   // First, so that it is given back after the memory it stands for.
@@ -269,7 +278,7 @@ absl::StatusOr<v1::RoutedStripe> Uploader::Place(StripeJob& job) const {
     for (const uint64_t node_id : session_.slow_nodes().List()) {
       request.add_avoid_nodes(node_id);
     }
-    OCTO_RETURN_IF_ERROR(session_.Call(request, &response));
+    OCTO_RETURN_IF_ERROR(AsPlacementError(session_.Call(request, &response)));
   }
   if (response.stripe().stripe().length() != job.length) {
     return absl::InternalError(
@@ -333,7 +342,7 @@ absl::StatusOr<UploadResult> Upload(const Session& session,
     request.add_avoid_nodes(node_id);
   }
   v1::BeginPutResponse begun;
-  OCTO_RETURN_IF_ERROR(session.Call(request, &begun));
+  OCTO_RETURN_IF_ERROR(AsPlacementError(session.Call(request, &begun)));
   OCTO_ASSIGN_OR_RETURN(codec::CodeSpec spec,
                         codec::CodeSpec::Parse(begun.ticket().bucket_code()));
   if (begun.stripe_bytes() == 0 ||

@@ -31,6 +31,13 @@ absl::Status RetiredError(uint64_t node_id) {
       "as a new node"));
 }
 
+absl::Status AlreadyRunningError(const NodeView& node) {
+  return absl::FailedPreconditionError(absl::StrCat(
+      "node ", FormatId(node.id), " is already running at ", node.address,
+      "; if this data folder is a copy of that one, empty it. A node that has "
+      "only moved is accepted within seconds"));
+}
+
 }  // namespace
 
 Membership::Membership(MetadataStore& store, Clock clock,
@@ -202,6 +209,13 @@ void Membership::MarkHeard(NodeView& node) {
 
 absl::Status Membership::Observe(const v1::HeartbeatRequest& heartbeat) {
   const std::optional<Member> known = Lookup(heartbeat.node_id());
+  // Two copies of one folder would take turns at the address, and each would
+  // lack the chunks that were written to the other.
+  if (known && known->node.address != heartbeat.address() &&
+      known->node.incarnation != heartbeat.incarnation() &&
+      LivenessOf(*known, clock_()) == Liveness::kUp) {
+    return AlreadyRunningError(known->node);
+  }
   if (!known || !SameIdentity(known->node, heartbeat)) {
     OCTO_RETURN_IF_ERROR(StoreIdentity(heartbeat));
   }

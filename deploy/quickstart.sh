@@ -6,7 +6,12 @@
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
-case ${1:-} in -*) sed -n '2,5s/^# \?//p' "$0" && exit 2 ;; esac
+usage() { sed -n '2,5s/^# \?//p' "$0"; }
+case $#:${1:-} in
+  1:-h | 1:--help) usage && exit ;;
+  0: | 1:[!-]*) ;;
+  *) usage >&2 && exit 2 ;;
+esac
 dir=$(realpath -m "${1:-$root/demo}")
 readonly sample_bytes=$((400 << 20))
 
@@ -19,13 +24,16 @@ read_back() {
 
 step "Installing what is missing, and building"
 "$root/deploy/install-deps.sh" build
-[[ -f $root/build/CMakeCache.txt ]] ||
+# A configure step that failed or was interrupted leaves neither of these.
+[[ -f $root/build/build.ninja || -f $root/build/Makefile ]] ||
   cmake -S "$root" -B "$root/build" -G Ninja -DOCTO_BUILD_TESTS=OFF --log-level=WARNING
 cmake --build "$root/build" --parallel "$(nproc)" \
   --target octo octo-coordinator octo-node octo-s3
 PATH=$root/build/bin:$PATH
 
 step "Starting 17 nodes"
+# These would be another cluster's.
+unset OCTO_CA_FILE OCTO_KEY_FILE
 octo cluster up --dir "$dir" --nodes 17
 OCTO_ENDPOINT=$(jq -r .endpoint "$dir/cluster.json")
 export OCTO_ENDPOINT

@@ -70,9 +70,11 @@ absl::StatusOr<Slot> ReadSlot(Term& term, const std::string& bucket,
 }
 
 absl::Status ValidateAttributes(const v1::Attributes& attributes) {
-  if (attributes.ByteSizeLong() <= kMaxAttributeBytes) return absl::OkStatus();
+  // As they will be stored, or a recode could not write them again.
+  const size_t bytes = WithEtag(attributes, 0).ByteSizeLong();
+  if (bytes <= kMaxAttributeBytes) return absl::OkStatus();
   return absl::InvalidArgumentError(
-      absl::StrCat("the object's attributes take ", attributes.ByteSizeLong(),
+      absl::StrCat("the object's attributes take ", bytes,
                    " bytes, and the limit is ", kMaxAttributeBytes));
 }
 

@@ -45,6 +45,7 @@ absl::Status FakeNode::Write(ServerCall& call,
   ++writes;
   OCTO_RETURN_IF_ERROR(Admit(call));
   if (fault == Fault::kFull) return absl::ResourceExhaustedError("disk full");
+  if (fault == Fault::kBusy) return absl::AbortedError("too busy");
   const v1::ChunkHeader& header = request.header();
   const v1::Chunk& place = header.stripe().chunks(header.index());
   Chunk chunk{.header = header, .bytes = std::string(call.request_payload)};

@@ -20,6 +20,8 @@ enum class Fault {
   kUnavailable,
   // Refuses writes.
   kFull,
+  // Asks for writes to be sent again.
+  kBusy,
   // These affect reads.
   kLostChunks,
   kFlipsAByte,

@@ -355,6 +355,21 @@ TEST(StripeWriterTest, ALateWriteCountsIfItBeatsItsReplacement) {
   EXPECT_TRUE(s.IsData(s.ReadData()));
 }
 
+TEST(StripeWriterTest, SendsAWriteAgainToANodeThatWasBusy) {
+  OneStripe s("rs-2-1", 1);
+  s.Break(1, Fault::kBusy);
+  s.Break(3, Fault::kBusy);
+  auto write = std::async(std::launch::async, [&] { return s.Write(); });
+  // Even once the chunk has been offered to the spare.
+  EXPECT_TRUE(Eventually([&] { return s.cluster.node(3).writes > 1; },
+                         absl::Seconds(25)));
+  s.Break(1, Fault::kNone);
+  ASSERT_OK(write.get());
+  EXPECT_EQ(s.NodeOf(1), s.cluster.node(1).id());
+  s.Unroute(0);
+  EXPECT_TRUE(s.IsData(s.ReadData()));
+}
+
 TEST(StripeWriterTest, LeavesAChunkOutIfOneMoreCouldStillBeLost) {
   OneStripe s("rs-2-2");
   s.Break(0, Fault::kFull);

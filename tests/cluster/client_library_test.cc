@@ -5,6 +5,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "client/client.h"
+#include "proto/keys.pb.h"
 #include "tests/harness/test_cluster.h"
 
 namespace octo::test {
@@ -87,7 +88,12 @@ TEST(ClientLibraryTest, APutIsDegradedThenRefusedAsNodesDie) {
   cluster.node(0).Kill();
   EXPECT_TRUE(Must(cluster.client().PutBytes("b", "k", data)).degraded);
   cluster.node(1).Kill();
-  EXPECT_FALSE(cluster.Put("b", "k", SeededBytes(2, kMiB)).ok());
+  // The code is the same before and after the coordinator notices.
+  const std::string other = SeededBytes(2, kMiB);
+  EXPECT_TRUE(absl::IsUnavailable(cluster.Put("b", "k", other)));
+  ASSERT_TRUE(Eventually(
+      [&] { return cluster.OctoJson({"status"})["nodes_up"].integer() == 2; }));
+  EXPECT_TRUE(absl::IsUnavailable(cluster.Put("b", "k", other)));
   EXPECT_TRUE(cluster.Holds("b", "k", data));
 }
 
@@ -153,6 +159,74 @@ TEST(ClientLibraryTest, ErrorsCarryReasonsAndOneConditionalPutWins) {
   ASSERT_EQ(rest.objects.size(), 1);
   EXPECT_EQ(rest.objects[0].key, "z");
   EXPECT_EQ(ReasonOf(client.DeleteBucket("b")), reason::kBucketNotEmpty);
+}
+
+TEST(ClientLibraryTest, OverTlsEachCopyActsWithItsOwnKey) {
+  TestCluster cluster({.nodes = 3, .tls = true});
+  cluster.CreateBucket("mine");
+  cluster.CreateBucket("theirs");
+  ASSERT_OK(cluster.Put("theirs", "k", "secret"));
+  v1::CreateKeyRequest request;
+  v1::KeyPermission& permission = *request.add_permissions();
+  permission.set_bucket("mine");
+  permission.set_right(v1::KEY_RIGHT_WRITE);
+  v1::CreateKeyResponse created;
+  ASSERT_OK(cluster.Call(request, &created));
+
+  const Client anonymous =
+      Must(Client::Create(Must(ClientOptionsFromEnvironment(
+          {cluster.endpoint(), cluster.Description()["ca_file"].text()}))));
+  const Client user = anonymous.WithKey({created.key().id(), created.secret()});
+  const std::string data = SeededBytes(1, 2 * kMiB + 1);
+  ASSERT_OK(user.PutBytes("mine", "k", data));
+  EXPECT_TRUE(Must(user.GetBytes("mine", "k")) == data);
+  EXPECT_TRUE(absl::IsPermissionDenied(user.GetBytes("theirs", "k").status()));
+  EXPECT_TRUE(
+      absl::IsPermissionDenied(user.PutBytes("theirs", "k", "x").status()));
+  EXPECT_TRUE(absl::IsUnauthenticated(anonymous.Stat("mine", "k").status()));
+  const Client impostor = cluster.client().WithKey({created.key().id(), "no"});
+  EXPECT_TRUE(absl::IsUnauthenticated(impostor.Stat("mine", "k").status()));
+  EXPECT_TRUE(cluster.Holds("theirs", "k", "secret"));
+}
+
+TEST(ClientLibraryTest, AnAbortedMultipartTakesNothingMoreAndHarmsNoObject) {
+  TestCluster cluster({.nodes = 3});
+  cluster.CreateBucket("b");
+  const Client& client = cluster.client();
+  const auto create = [&] {
+    return MultipartRef{"b", "k", Must(client.CreateMultipart("b", "k")).id};
+  };
+  const MultipartRef kept = create();
+  const MultipartRef aborted = create();
+  ASSERT_OK(client.CompleteMultipart(
+      kept, {Must(client.PutPart(kept, 1, BytesSource("kept"))).part}, {}));
+  const PartInfo part = Must(client.PutPart(aborted, 1, BytesSource("x"))).part;
+
+  const auto abort = [&](Attributes&) {
+    return client.AbortMultipart(aborted);
+  };
+  const auto late =
+      client.PutPart(aborted, 2, BytesSource("y"), {.finish = abort});
+  EXPECT_EQ(ReasonOf(late.status()), reason::kNoSuchUpload);
+  EXPECT_OK(client.AbortMultipart(aborted)) << "a retry";
+  EXPECT_EQ(ReasonOf(client.CompleteMultipart(aborted, {part}, {}).status()),
+            reason::kNoSuchUpload);
+  EXPECT_TRUE(Must(client.ListMultiparts("b")).uploads.empty());
+  EXPECT_EQ(ReasonOf(client.AbortMultipart(kept)), reason::kNoSuchUpload);
+  EXPECT_TRUE(cluster.Holds("b", "k", "kept"));
+}
+
+TEST(ClientLibraryTest, TheLargestAttributesCanStillBeRecoded) {
+  TestCluster cluster({.nodes = 3});
+  cluster.CreateBucket("b");
+  const Client& client = cluster.client();
+  PutOptions options{
+      .attributes = {.headers = {{"h", std::string(8192, 'v')}}}};
+  while (absl::IsInvalidArgument(
+      client.PutBytes("b", "k", "x", options).status())) {
+    options.attributes.headers["h"].pop_back();
+  }
+  EXPECT_OK(client.Recode("b", "k", Must(client.Stat("b", "k")).upload_id));
 }
 
 TEST(ClientLibraryTest, JoinsPartsAndRecodesTheResult) {

@@ -37,6 +37,23 @@ TEST(MembershipTest, ALeavingNodeIsSuspectUntilItStartsAgain) {
   EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
 }
 
+TEST(MembershipTest, ACopyOfARunningNodeIsRefusedUntilThatFallsSilent) {
+  FakeCluster cluster;
+  const std::string original = NodeOf(cluster, 1).address;
+  v1::HeartbeatRequest copy = cluster.node(1).heartbeat;
+  copy.set_address("127.0.0.1:77");
+  copy.set_incarnation(2);
+  Membership& membership = cluster.term().membership();
+  EXPECT_TRUE(absl::IsFailedPrecondition(membership.Observe(copy)));
+  EXPECT_EQ(NodeOf(cluster, 1).address, original);
+
+  cluster.node(1).running = false;
+  cluster.Advance(kSuspectAfter);
+  EXPECT_OK(membership.Observe(copy));
+  EXPECT_FALSE(cluster.Heartbeat(1).ok()) << "a late heartbeat of the old run";
+  EXPECT_EQ(NodeOf(cluster, 1).address, copy.address());
+}
+
 TEST(MembershipTest, SilenceCountsFromTheStartOfTheTerm) {
   FakeCluster cluster;
   cluster.node(1).running = false;
