@@ -21,7 +21,10 @@ namespace {
 constexpr char kOwnBucket[] = "octo-bench";
 // Bounds the latencies that are kept.
 constexpr int64_t kMaxOperations = 10'000'000;
-constexpr absl::Duration kDefaultPutTime = absl::Seconds(3);
+constexpr absl::Duration kDefaultTime = absl::Seconds(3);
+constexpr const char* kPhases[] = {"put", "get", "stat", "list", "clean"};
+// A prime, so that its multiples visit every object, in a scattered order.
+constexpr uint64_t kScatter = 1'000'000'007;
 
 struct Arguments {
   std::vector<std::string> sizes;
@@ -74,6 +77,7 @@ class Benchmark {
   bool Has(absl::string_view phase) const {
     return absl::c_linear_search(phases_, phase);
   }
+  bool Reads() const { return Has("get") || Has("stat") || Has("list"); }
   absl::Status OpenBucket();
   absl::Status MeasureSize(uint64_t size);
   absl::Status Measure(const std::string& phase, uint64_t size, Load load,
@@ -92,7 +96,7 @@ class Benchmark {
 
 absl::Status Benchmark::Run(const std::vector<uint64_t>& sizes) {
   absl::Status status = OpenBucket();
-  const bool only_cleans = !Has("put") && !Has("get");
+  const bool only_cleans = !Has("put") && !Reads();
   if (only_cleans && absl::IsNotFound(status)) return absl::OkStatus();
   OCTO_RETURN_IF_ERROR(status);
 
@@ -134,41 +138,55 @@ absl::Status Benchmark::MeasureSize(uint64_t size) {
                 arguments_.count > 0 ? arguments_.count : kMaxOperations)};
   if (timed) load.duration = arguments_.duration;
 
+  Load brief = load;
+  if (!limited) brief.duration = kDefaultTime;
+
   if (Has("put")) {
-    Load puts = load;
-    if (!limited) puts.duration = kDefaultPutTime;
     OCTO_RETURN_IF_ERROR(
-        Measure("put", size, puts, [&](uint64_t i) { return objects.Put(i); }));
+        Measure("put", size, brief, [&](uint64_t i) { return objects.Put(i); }));
   }
-  if (!Has("get")) return absl::OkStatus();
+  if (!Reads()) return absl::OkStatus();
   OCTO_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers, objects.List());
   if (numbers.empty()) {
     return absl::FailedPreconditionError(
         absl::StrCat("there are no objects of ", FormatBytes(size),
-                     " to get; run with --phase put first"));
+                     " to read; run with --phase put first"));
   }
-  if (!limited) load.count = numbers.size();
-  return Measure("get", size, load, [&](uint64_t i) {
-    return objects.GetAndVerify(numbers[i % numbers.size()]);
-  });
+  const auto pick = [&](uint64_t i) {
+    return numbers[i * kScatter % numbers.size()];
+  };
+  if (Has("get")) {
+    if (!limited) load.count = numbers.size();
+    OCTO_RETURN_IF_ERROR(Measure("get", size, load, [&](uint64_t i) {
+      return objects.GetAndVerify(pick(i));
+    }));
+  }
+  if (Has("stat")) {
+    OCTO_RETURN_IF_ERROR(Measure(
+        "stat", size, brief, [&](uint64_t i) { return objects.Stat(pick(i)); }));
+  }
+  if (!Has("list")) return absl::OkStatus();
+  return Measure("list", size, brief,
+                 [&](uint64_t i) { return objects.ListAfter(pick(i)); });
 }
 
 absl::Status Benchmark::Measure(
     const std::string& phase, uint64_t size, Load load,
     const std::function<absl::Status(uint64_t)>& operation) {
+  const uint64_t moved = phase == "put" || phase == "get" ? size : 0;
   ProgressBar progress(absl::StrCat(phase, " ", FormatBytes(size)));
   OCTO_ASSIGN_OR_RETURN(const Timings timings,
                         RunLoad(load, [&](uint64_t number) {
                           if (interrupted)
                             return absl::CancelledError("interrupted");
                           absl::Status status = operation(number);
-                          progress.Add(size);
+                          progress.Add(moved);
                           return status;
                         }));
   const uint64_t count = timings.latencies.size();
   const double seconds = absl::ToDoubleSeconds(timings.elapsed);
   const double rate = static_cast<double>(count) / seconds;
-  const double bytes_per_second = rate * static_cast<double>(size);
+  const double bytes_per_second = rate * static_cast<double>(moved);
   std::vector<std::string> row = {
       phase, FormatBytes(size), absl::StrCat(count),
       absl::StrFormat("%.1f", bytes_per_second / 1e6),
@@ -185,7 +203,7 @@ absl::Status Benchmark::Measure(
           .Set("phase", phase)
           .Set("size", size)
           .Set("operations", count)
-          .Set("bytes", count * size)
+          .Set("bytes", count * moved)
           .Set("seconds", seconds)
           .Set("bytes_per_second", bytes_per_second)
           .Set("operations_per_second", rate)
@@ -238,8 +256,8 @@ absl::Status Bench(const Context& context, const Arguments& arguments) {
   }
   std::vector<std::string> phases = Words(arguments.phases, "put,get,clean");
   for (const std::string& phase : phases) {
-    if (phase == "put" || phase == "get" || phase == "clean") continue;
-    return UsageError(absl::StrCat("--phase is put, get or clean, not '",
+    if (absl::c_linear_search(kPhases, phase)) continue;
+    return UsageError(absl::StrCat("--phase is put, get, stat, list or clean, not '",
                                    Printable(phase), "'"));
   }
   OCTO_ASSIGN_OR_RETURN(ClientOptions options, context.Options());
@@ -267,12 +285,12 @@ void AddBenchCommands(Command root, Context& context) {
                 "Operations in flight");
   bench.Duration("--duration", &arguments->duration,
                  "Time for each size and phase. With neither this nor --count, "
-                 "put for 3 seconds and get each object once");
+                 "3 seconds, but each object is got once");
   bench.Integer("--count", &arguments->count, 1, kMaxOperations,
                 "Operations for each size and phase");
   bench
       .Texts("--phase", &arguments->phases,
-             "Which of put, get and clean to run; default all")
+             "Any of put, get, stat, list and clean; default put,get,clean")
       .ValueName("PHASE,...");
   bench
       .Text("--bucket", &arguments->bucket,

@@ -86,6 +86,14 @@ absl::Status BenchObjects::GetAndVerify(uint64_t number) const {
       bucket_, "/", Key(number), " does not hold what the benchmark puts"));
 }
 
+absl::Status BenchObjects::Stat(uint64_t number) const {
+  return client_.Stat(bucket_, Key(number)).status();
+}
+
+absl::Status BenchObjects::ListAfter(uint64_t number) const {
+  return client_.List(bucket_, {.start_after = Key(number)}).status();
+}
+
 absl::StatusOr<std::vector<uint64_t>> BenchObjects::List() const {
   std::vector<uint64_t> numbers;
   ListOptions options{.prefix = prefix_};

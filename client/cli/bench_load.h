@@ -25,6 +25,9 @@ class BenchObjects {
   absl::Status Put(uint64_t number) const;
   // DataLoss unless every byte is the one that Put writes.
   absl::Status GetAndVerify(uint64_t number) const;
+  absl::Status Stat(uint64_t number) const;
+  // Lists one page of the bucket, starting after this object.
+  absl::Status ListAfter(uint64_t number) const;
   // The numbers of those that exist, ascending.
   absl::StatusOr<std::vector<uint64_t>> List() const;
 

@@ -36,6 +36,13 @@ TEST(BenchTest, RunsPhasesApartVerifiesAndSparesOtherKeys) {
   EXPECT_EQ(run("get", "1").exit_code, 1);
   EXPECT_EQ(run("put", "2").exit_code, 0);
   EXPECT_EQ(run("get", "5").exit_code, 0);
+  const Json lookups =
+      cluster.OctoJson({"bench", "--bucket", "b", "--size", "100000", "--phase",
+                        "list,stat", "--count", "4"})["results"];
+  ASSERT_EQ(lookups.size(), 2);
+  EXPECT_EQ(lookups.items().back()["phase"].text(), "list");
+  EXPECT_EQ(lookups.items().back()["operations"].integer(), 4);
+  EXPECT_EQ(lookups.items().back()["bytes"].integer(), 0);
 
   const std::string key = "octo-bench/100000/00000001";
   std::string content = Must(cluster.Get("b", key));
