@@ -10,6 +10,7 @@ include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/precompiled.cmake)
 include(cmake/targets.cmake)
+include(cmake/sanitizers.cmake)
 
 foreach(folder codec proto common client storagenode coordinator)
   add_subdirectory(${folder})

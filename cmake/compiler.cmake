@@ -21,7 +21,8 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
 endif()
 
 if(OCTO_SANITIZE)
-  set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1 -DNDEBUG")
+  # Unoptimised, but for codec/: it builds in half the time and hides no access.
+  set(CMAKE_CXX_FLAGS_RELEASE "-g1 -DNDEBUG")
   add_compile_options(-fsanitize=${OCTO_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${OCTO_SANITIZE})

@@ -16,12 +16,14 @@ function(octo_library name)
     octo_compile_as_test(octo_${name})
   elseif(NOT folder MATCHES "^codec")
     target_precompile_headers(octo_${name} REUSE_FROM octo_product_headers)
+  elseif(OCTO_SANITIZE)
+    target_compile_options(octo_${name} PRIVATE -O1)
   endif()
 endfunction()
 
 # octo_program(NAME [LIBRARY...]): the current folder's main.cc as bin/NAME.
 function(octo_program name)
-  add_executable(${name} main.cc)
+  octo_executable(${name} main.cc)
   target_link_libraries(${name} PRIVATE ${ARGN})
   if(NOT OCTO_SANITIZE)
     # glibc returns large buffers to the kernel at once, and the page faults
@@ -34,7 +36,7 @@ endfunction()
 # octo_test(NAME [LIBRARY...]): the current folder as one GoogleTest program.
 function(octo_test name)
   file(GLOB sources CONFIGURE_DEPENDS *.cc)
-  add_executable(${name} ${sources})
+  octo_executable(${name} ${sources})
   octo_compile_as_test(${name})
   target_link_libraries(${name} PRIVATE ${ARGN} GTest::gtest_main)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
