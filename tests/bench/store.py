@@ -1,0 +1,34 @@
+"""What versus_ceph.py needs of each contender."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass
+class Load:
+    """Objects of one size. A get reads each object of the last put once."""
+
+    size: int
+    in_flight: int
+    count: int
+
+
+@dataclass
+class Rebuild:
+    seconds: float
+    lost_bytes: int
+    # By the kernel's counter, so with framing and every other message.
+    network_bytes: int
+
+
+class Store(Protocol):
+    """A running cluster. `put` and `get` return objects per second."""
+
+    def node_pids(self) -> list[int]: ...
+    def put(self, load: Load) -> float: ...
+    def get(self, load: Load) -> float: ...
+    def delete(self, load: Load) -> None: ...
+    def drop_caches(self) -> None: ...
+    def kill_node(self) -> None: ...
+    def rebuild_node(self) -> Rebuild: ...
+    def stop(self) -> None: ...
