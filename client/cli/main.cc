@@ -43,15 +43,18 @@ void AddCommands(Command root, Context& context) {
 // A closed standard stream would lend its number to the next socket, which
 // would then be read as input or sent the output. Opened the wrong way round,
 // it fails as it should.
-void PlugClosedStreams() {
+void PlugClosedStreams(int, char**, char**) {
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
     if (fcntl(fd, F_GETFD) >= 0) continue;
     open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
   }
 }
 
+// Libraries open descriptors of their own before main begins.
+[[gnu::used, gnu::section(".preinit_array")]] const auto kBeforeLibraries =
+    &PlugClosedStreams;
+
 int Main(int argc, char** argv) {
-  PlugClosedStreams();
   Context context;
   CommandLine command_line(
       "octo", "Octothorpe, an erasure-coded object store with cheap repairs");

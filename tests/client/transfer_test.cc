@@ -174,8 +174,15 @@ TEST_F(TransferTest, WritesAnExpiredStripeAgain) {
 
 TEST_F(TransferTest, AStripeThatIsNotStagedFailsThePut) {
   cluster_.FailNext("StageStripeRequest", {absl::NotFoundError("no bucket")});
-  EXPECT_TRUE(absl::IsNotFound(
-      client_.PutBytes("b", "k", data_.substr(0, 2 * kStripe)).status()));
+  // So that the error meets the stripe that another thread writes.
+  const auto await_first_stripe = [&](Attributes&) {
+    EXPECT_TRUE(
+        Eventually([&] { return cluster_.Calls("StageStripeRequest") > 0; }));
+    return absl::OkStatus();
+  };
+  const auto put = client_.PutBytes("b", "k", data_.substr(0, 2 * kStripe),
+                                    {.finish = await_first_stripe});
+  EXPECT_TRUE(absl::IsNotFound(put.status()));
   EXPECT_EQ(cluster_.Calls("CommitPutRequest"), 0);
 }
 

@@ -1,4 +1,6 @@
 // Liveness, admin states, identifiers and the versions of records.
+#include <filesystem>
+
 #include "coordinator/schema.h"
 #include "tests/coordinator/fake_cluster.h"
 
@@ -115,6 +117,22 @@ TEST(IdSequenceTest, NeverStepsBackWhateverTheClockDoes) {
     }
     cluster.Restart();
   }
+}
+
+TEST(IdSequenceTest, AQuickRollbackRepeatsNoIdAndIsNoticed) {
+  namespace fs = std::filesystem;
+  FakeCluster cluster;
+  cluster.Restart([](const std::string& folder) {
+    fs::copy(folder, folder + ".saved", fs::copy_options::recursive);
+  });
+  const uint64_t lost = Must(cluster.term().ids().Next());
+  cluster.Advance(absl::Milliseconds(500));
+  cluster.Restart([](const std::string& folder) {
+    fs::remove_all(folder);
+    fs::rename(folder + ".saved", folder);
+  });
+  EXPECT_GT(cluster.term().id(), lost);
+  EXPECT_TRUE(cluster.term().history().hold().held());
 }
 
 TEST(RecordTest, AnUnknownVersionIsRefusedAndLeftAlone) {
