@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
@@ -22,7 +23,10 @@ constexpr absl::Duration kRetryPause = absl::Milliseconds(150);
 // Whether another attempt, or another coordinator, may do better.
 bool IsTransient(const absl::Status& status) {
   return absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status) ||
-         absl::IsCancelled(status);
+         absl::IsCancelled(status) ||
+         // gRPC's words for a server that has no thread to spare.
+         (absl::IsResourceExhausted(status) &&
+          absl::StrContains(status.message(), "Threadpool Exhausted"));
 }
 
 }  // namespace
@@ -49,35 +53,33 @@ absl::Status CoordinatorChannel::Call(const google::protobuf::Message& request,
   const absl::Time start = absl::Now();
   // When each endpoint is next asked; never while a call to it is in flight.
   std::vector<absl::Time> due(endpoints_.size(), start + kAskOthersAfter);
-  const size_t first = leader_;
-  due[first] = start;
-  // While it says nothing the others are asked, in case one takes over.
-  absl::Time first_silent_until = start + options.timeout;
+  due[leader_] = start;
   absl::Status failure;
   CallGroup calls;
+  const auto keep_asking = [&](absl::Time now) {
+    // While one says nothing the others are asked, in case one takes over.
+    if (calls.in_flight() > 0 && now < start + options.timeout) return true;
+    return now < start + options.patience.value_or(ever_answered_
+                                                       ? kElectionPatience
+                                                       : kFirstContactPatience);
+  };
   while (true) {
     const absl::Time now = absl::Now();
-    const absl::Time give_up = std::max(
-        first_silent_until,
-        start + options.patience.value_or(ever_answered_
-                                              ? kElectionPatience
-                                              : kFirstContactPatience));
-    for (size_t i = 0; i < due.size() && (now < give_up || failure.ok()); ++i) {
-      if (due[i] > now) continue;
+    for (size_t i = 0; i < due.size(); ++i) {
+      if (due[i] > now || !(failure.ok() || keep_asking(now))) continue;
       due[i] = absl::InfiniteFuture();
       calls.Start(pool_, endpoints_[i], request, response,
                   {.timeout = options.timeout, .key = options.key}, i);
     }
-    const absl::Time wake = now < give_up
-                                ? *std::min_element(due.begin(), due.end())
-                                : absl::InfiniteFuture();
+    const bool asking = keep_asking(now);
+    const absl::Time wake = asking ? *std::min_element(due.begin(), due.end())
+                                   : absl::InfiniteFuture();
     if (calls.in_flight() == 0) {
-      if (now >= give_up) break;
+      if (!asking) break;
       absl::SleepFor(wake - now);
     }
     const std::optional<CallResult> result = calls.Next(wake);
     if (!result) continue;
-    if (result->tag == first) first_silent_until = start;
     if (!IsTransient(result->status)) {
       leader_ = result->tag;
       ever_answered_ = true;

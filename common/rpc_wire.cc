@@ -1,6 +1,8 @@
 #include "common/rpc_wire.h"
 
+#include <grpc/grpc.h>
 #include <grpc/support/log.h>
+#include <openssl/crypto.h>
 
 #include <cstdlib>
 #include <memory>
@@ -21,6 +23,11 @@ using google::protobuf::io::CodedOutputStream;
 constexpr int kPayloadField = 15;
 enum WireType { kVarint = 0, kFixed64 = 1, kDelimited = 2, kFixed32 = 5 };
 constexpr uint32_t kPayloadTag = kPayloadField << 3 | kDelimited;
+
+// gRPC's threads outlive main, so OpenSSL must too. This counts only if it
+// precedes every other use of OpenSSL.
+[[maybe_unused]] const int kOpenSslOutlivesMain =
+    OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
 
 bool HasPayload(const Message& message) {
   const auto* field = message.GetDescriptor()->FindFieldByNumber(kPayloadField);
@@ -186,6 +193,9 @@ void PrepareProcess() {
     absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
     gpr_set_log_function(
         [](gpr_log_func_args* entry) { LogDebug("gRPC: %s", entry->message); });
+    // Never undone. Shutting gRPC down, as its last channel otherwise would,
+    // waits up to ten seconds for a poller that any large write may start.
+    grpc_init();
     return true;
   }();
   static_cast<void>(done);

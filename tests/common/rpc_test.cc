@@ -1,3 +1,4 @@
+#include <grpc/grpc.h>
 #include <gtest/gtest.h>
 
 #include <atomic>
@@ -91,6 +92,35 @@ TEST(Rpc, RestartedPeerIsUsableAtOnceAndItsPortIsItsOwn) {
   EXPECT_EQ(call(), absl::OkStatus());
 }
 
+// Shutting it down could hold up a program's exit for ten seconds.
+TEST(Rpc, GrpcOutlivesItsLastChannel) {
+  { const ChannelPool pool(Role::kNode, {}); }
+  EXPECT_TRUE(grpc_is_initialized());
+}
+
+TEST(CoordinatorChannel, TakesAServerOutOfThreadsForOneThatIsAway) {
+  constexpr int kThreads = 8;
+  absl::Notification thaw;
+  RpcServer server({.listen = "127.0.0.1:0", .max_threads = kThreads});
+  server.Handle(Reader([&](ServerCall&, const auto&, auto*) {
+    thaw.WaitForNotification();
+    return absl::OkStatus();
+  }));
+  const std::string address = absl::StrCat("127.0.0.1:", *server.Start());
+  ChannelPool pool(Role::kCoordinator, {});
+  v1::ReadChunkResponse response;
+  CallGroup calls;
+  for (int i = 0; i < 2 * kThreads; ++i) {
+    calls.Start(pool, address, v1::ReadChunkRequest(), &response, {}, i);
+  }
+  EXPECT_TRUE(absl::IsResourceExhausted(calls.Next().value().status));
+  const absl::Status status = CoordinatorChannel({address}, {})
+                                  .Call(v1::ReadChunkRequest(), &response,
+                                        {.patience = absl::Milliseconds(200)});
+  thaw.Notify();
+  EXPECT_TRUE(absl::IsUnavailable(status)) << status;
+}
+
 TEST(CoordinatorChannel, PassesFrozenAndStandbyCoordinators) {
   absl::Notification thaw;
   TestServer frozen([&](ServerCall&, const auto&, auto*) {
@@ -106,6 +136,25 @@ TEST(CoordinatorChannel, PassesFrozenAndStandbyCoordinators) {
   EXPECT_EQ(channel.Call(v1::ReadChunkRequest(), &response,
                          {.patience = absl::Minutes(1)}),
             absl::NotFoundError("the leader's answer"));
+  thaw.Notify();
+}
+
+// As a node's heartbeat does, whose patience is short.
+TEST(CoordinatorChannel, KeepsAskingAStandbyWhileAnyCoordinatorIsSilent) {
+  absl::Notification thaw;
+  TestServer frozen([&](ServerCall&, const auto&, auto*) {
+    thaw.WaitForNotification();
+    return absl::InternalError("too late");
+  });
+  std::atomic<int> asked = 0;
+  TestServer standby([&](ServerCall&, const auto&, auto*) {
+    return ++asked > 10 ? absl::OkStatus() : absl::UnavailableError("standby");
+  });
+  CoordinatorChannel channel({standby.address, frozen.address}, {});
+  v1::ReadChunkResponse response;
+  EXPECT_EQ(channel.Call(v1::ReadChunkRequest(), &response,
+                         {.patience = absl::Seconds(1)}),
+            absl::OkStatus());
   thaw.Notify();
 }
 
