@@ -100,9 +100,15 @@ absl::Status ApplySettingsFile(const std::string& path, CLI::App* app) {
       return absl::InvalidArgumentError(
           absl::StrCat(place, ": '", name, "' is set twice"));
     }
+    const bool repeatable = option->get_expected_max() > 1;
+    // Only --endpoint takes commas; two folders joined would be a third.
+    if (setting.values.size() > 1 && !repeatable && name != "endpoint") {
+      return absl::InvalidArgumentError(absl::StrCat(
+          place, ": '", setting.key, "' takes one value, not a list"));
+    }
     if (option->count() > 0 || setting.values.empty()) continue;
     try {
-      if (option->get_expected_max() > 1) {
+      if (repeatable) {
         option->add_result(setting.values);
       } else {
         option->add_result(absl::StrJoin(setting.values, ","));

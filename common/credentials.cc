@@ -5,6 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "common/crypto.h"
 #include "common/files.h"
 #include "common/status.h"
@@ -36,7 +37,8 @@ AccessKey NewAccessKey() {
 
 absl::StatusOr<AccessKey> ReadKeyFile(const std::string& path) {
   OCTO_ASSIGN_OR_RETURN(const std::string content, ReadSecretFile(path));
-  const absl::string_view text = absl::StripAsciiWhitespace(content);
+  const absl::string_view text = absl::StripAsciiWhitespace(
+      absl::StripPrefix(content, /*byte-order mark*/ "\xef\xbb\xbf"));
   const size_t colon = text.find(':');
   bool sound =
       colon != absl::string_view::npos && colon != 0 && colon + 1 < text.size();

@@ -15,6 +15,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "common/address.h"
+#include "common/certificate_check.h"
 #include "common/files.h"
 #include "common/log.h"
 #include "common/status.h"
@@ -121,6 +122,8 @@ absl::StatusOr<std::unique_ptr<Daemon>> Daemon::Prepare(DaemonOptions options,
   if (!options.tls_dir.empty()) {
     OCTO_ASSIGN_OR_RETURN(credentials,
                           LoadDaemonCredentials(options.tls_dir, role));
+    OCTO_RETURN_IF_ERROR(CheckOwnCertificate(
+        credentials, absl::StrCat(options.tls_dir, "/", RoleName(role)), role));
   }
   OCTO_RETURN_IF_ERROR(CatchSignals());
   RaiseFileLimit();

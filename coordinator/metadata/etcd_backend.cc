@@ -7,6 +7,7 @@
 #include "absl/strings/str_split.h"
 #include "absl/time/clock.h"
 #include "common/address.h"
+#include "common/certificate_check.h"
 #include "common/coordinator_channel.h"
 #include "common/files.h"
 #include "common/limits.h"
@@ -230,6 +231,7 @@ class EtcdBackend : public MetadataBackend {
   absl::StatusOr<std::unique_ptr<MetadataStore>> Lead(
       const std::function<bool()>& stopping) override {
     absl::Time next_report = absl::InfinitePast();
+    bool standing_by = false;
     while (!stopping()) {
       auto leadership = Campaign();
       if (leadership.ok() && *leadership != nullptr) {
@@ -238,6 +240,9 @@ class EtcdBackend : public MetadataBackend {
       }
       if (absl::IsUnimplemented(leadership.status())) {
         return absl::FailedPreconditionError(leadership.status().message());
+      }
+      if (leadership.ok() && !std::exchange(standing_by, true)) {
+        LogInfo("standing by: another coordinator holds the lease");
       }
       if (!leadership.ok() && absl::Now() >= next_report) {
         LogWarning("cannot stand for leader: %s",
@@ -284,6 +289,8 @@ absl::StatusOr<Credentials> CredentialsFor(
                           ReadFile(options.tls_dir + "/client.crt"));
     OCTO_ASSIGN_OR_RETURN(credentials.private_key,
                           ReadSecretFile(options.tls_dir + "/client.key"));
+    OCTO_RETURN_IF_ERROR(CheckOwnCertificate(
+        credentials, options.tls_dir + "/client", std::nullopt));
   }
   for (const std::string& member : members) {
     OCTO_ASSIGN_OR_RETURN(const Address address, Address::Parse(member));

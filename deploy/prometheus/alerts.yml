@@ -81,3 +81,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Some node has not finished a scrub for 60 days.
+      - alert: OctoCertificateExpiring
+        expr: octo_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.file }} of {{ $labels.instance }} expires within 30 days. Run octo tls renew."
+      - alert: OctoEtcdFilling
+        expr: etcd_mvcc_db_total_size_in_bytes{job="octothorpe"} / etcd_server_quota_backend_bytes > 0.8
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "etcd at {{ $labels.instance }} is over 80 % of its quota, at which the cluster stops."

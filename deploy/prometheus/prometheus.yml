@@ -9,7 +9,7 @@ scrape_configs:
       ca_file: /etc/octothorpe/tls/ca.crt
       server_name: coordinator.octothorpe.internal
     static_configs:
-      - targets: ["coordinator1:7401"]
+      - targets: ["coord1:7401", "coord2:7401"]
         labels: {job: octothorpe}
   - job_name: octothorpe-nodes
     scheme: https
@@ -18,4 +18,16 @@ scrape_configs:
       server_name: node.octothorpe.internal
     static_configs:
       - targets: ["store1:17410", "store1:17411"]
+        labels: {job: octothorpe}
+  - job_name: octothorpe-gateways
+    scheme: https
+    tls_config:
+      ca_file: /etc/octothorpe/tls/ca.crt
+      server_name: gateway.octothorpe.internal
+    static_configs:
+      - targets: ["gateway1:7481"]
+        labels: {job: octothorpe}
+  - job_name: octothorpe-etcd
+    static_configs:
+      - targets: ["db1:2381", "db2:2381", "db3:2381"]
         labels: {job: octothorpe}

@@ -52,6 +52,40 @@ TEST(TlsCommandTest, InitKeepsWhatIsThereAndRenewKeepsTheKeys) {
   EXPECT_FALSE(fs::exists(dir + "/ca.key"));
 }
 
+TEST(TlsCommandTest, ADaemonNamesWhatIsWrongWithItsCertificate) {
+  Sandbox sandbox;
+  ASSERT_EQ(Tls({"init", sandbox.Path("good")}).exit_code, 0);
+  ASSERT_EQ(Tls({"init", sandbox.Path("other")}).exit_code, 0);
+  ASSERT_EQ(Tls({"init", sandbox.Path("old"), "--valid-for", "0"}).exit_code,
+            0);
+  // The sources of ca.crt, coordinator.crt and coordinator.key, and the error.
+  const std::vector<std::vector<std::string>> cases = {
+      {"old/ca.crt", "old/coordinator.crt", "old/coordinator.key",
+       "expired on"},
+      {"other/ca.crt", "good/coordinator.crt", "good/coordinator.key",
+       "is not from the authority"},
+      {"good/ca.crt", "good/coordinator.crt", "other/coordinator.key",
+       "does not belong to"},
+      {"good/ca.crt", "good/node.crt", "good/node.key",
+       "does not name coordinator."},
+      {"good/admin.key", "good/coordinator.crt", "good/coordinator.key",
+       "no PEM certificate"}};
+  const std::string dir = sandbox.Path("mixed");
+  for (const std::vector<std::string>& each : cases) {
+    fs::remove_all(dir);
+    fs::create_directory(dir);
+    fs::copy_file(sandbox.Path(each[0]), dir + "/ca.crt");
+    fs::copy_file(sandbox.Path(each[1]), dir + "/coordinator.crt");
+    fs::copy_file(sandbox.Path(each[2]), dir + "/coordinator.key");
+    const RunResult result =
+        RunProgram({ProgramPath("octo-coordinator"), "--listen", "127.0.0.1:0",
+                    "--metadata", sandbox.Path("metadata"), "--tls-dir", dir},
+                   {.timeout = absl::Seconds(30)});
+    EXPECT_EQ(result.exit_code, 1);
+    EXPECT_TRUE(absl::StrContains(result.err, each[3])) << result;
+  }
+}
+
 TEST(KeyCommandTest, AKeyWorksFromItsFileUntilItIsRevoked) {
   TestCluster cluster(
       {.nodes = 3, .tls = true, .coordinator_flags = {"--log-level", "debug"}});

@@ -77,6 +77,7 @@ TEST_F(Settings, MistakesAreNamed) {
   const std::pair<std::string, const char*> cases[] = {
       {"endpoint = 'a'\nmemroy = 1", ":2: unknown setting 'memroy'"},
       {"endpoint = 'a'\nmemory = 'lots'", "'lots' is not a size"},
+      {"memory = [1, 2]", "'memory' takes one value"},
       {"dead-after = 1\ndead_after = 2", "is set twice"},
       {"memory = 4MiB", "settings.toml:1: "},
       {"[node]\nmemory = 1", "'node' is a section"},
@@ -98,6 +99,18 @@ TEST(Daemon, ListensBeyondLoopbackOnlyWhenTold) {
       Role::kNode);
   ASSERT_TRUE(daemon.ok()) << daemon.status();
   EXPECT_EQ((*daemon)->AdvertisedAddress(7), "[::1]:7");
+}
+
+using KeyFile = FolderTest;
+
+TEST_F(KeyFile, MayComeFromWindowsButNotBeOpenToOthers) {
+  const std::string path = folder_ + "/user.key";
+  const std::string content = "\xef\xbb\xbfID:secret\r\n";
+  ASSERT_TRUE(ReplaceFile(path, content, 0600).ok());
+  EXPECT_EQ(ReadKeyFile(path).value().id, "ID");
+  EXPECT_EQ(ReadKeyFile(path).value().secret, "secret");
+  std::filesystem::permissions(path, std::filesystem::perms{0640});
+  EXPECT_TRUE(absl::IsPermissionDenied(ReadKeyFile(path).status()));
 }
 
 using DataFolder = FolderTest;

@@ -14,3 +14,17 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 125m
         exp_samples: [{labels: '{alertname="OctoNoLeader"}', value: 1}]
+  - name: a certificate near its end and a filling etcd are noticed
+    interval: 1m
+    input_series:
+      - {series: 'octo_leader{instance="a"}', values: 1x70}
+      - {series: 'octo_certificate_expiry_timestamp_seconds{instance="a"}', values: 86400x70}
+      - {series: 'octo_certificate_expiry_timestamp_seconds{instance="b"}', values: 8640000x70}
+      - {series: 'etcd_mvcc_db_total_size_in_bytes{job="octothorpe"}', values: 90x70}
+      - {series: 'etcd_server_quota_backend_bytes{job="octothorpe"}', values: 100x70}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="OctoCertificateExpiring"}', value: 1}
+          - {labels: '{alertname="OctoEtcdFilling"}', value: 1}

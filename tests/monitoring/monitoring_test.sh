@@ -56,6 +56,12 @@ octo get b/k - | cmp - "$1/octo"
 await has_metric coordinator '^octo_stripes\{margin="1"\} [1-9]'
 has_metric a '^octo_rpc_requests_total\{code="OK",method="WriteChunk"\} [1-9]'
 
+# With TLS the same pages are served as the role, and tell of the certificate.
+octo tls init tls
+start closed 127.0.0.1 octo-coordinator --metadata closed --tls-dir tls
+fetch --fail --cacert tls/ca.crt --connect-to "::$(jq -r .http_address closed.json)" \
+  https://coordinator.octothorpe.internal/metrics >all.metrics
+
 for name in coordinator a s3; do
   get $name /metrics | tee -a all.metrics | promtool check metrics
   jq -es 'length > 0 and all(.time and .level and .message)' $name.log
