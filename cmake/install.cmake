@@ -60,6 +60,7 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS passwd)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "etcd-server, libabsl-dev, libgrpc++-dev, \
 libisal-dev, libprotobuf-dev, libspdlog-dev, libssl-dev, pkg-config, \
 prometheus-cpp-dev")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
     ${PROJECT_SOURCE_DIR}/deploy/debian/postinst
     ${PROJECT_SOURCE_DIR}/deploy/debian/prerm)

@@ -1,5 +1,6 @@
 // docs/deployment.md, carried out in network namespaces of the test's own. They
 // have no link to the machine's network, and go with their processes.
+#include <algorithm>
 #include <atomic>
 #include <csignal>
 #include <deque>
@@ -224,28 +225,26 @@ class Deployment {
   std::deque<Child> nodes;
 };
 
-// Puts one new object after another, and notes which were acknowledged.
+// Puts one new object after another, each with a new `octo`, and notes which
+// were acknowledged.
 class Load {
  public:
   explicit Load(const Deployment& deployment)
       : deployment_(deployment), thread_([this](const std::stop_token& stop) {
           while (!stop.stop_requested()) {
-            const int i = ++begun_;
-            if (deployment_.Octo({"put", "-", Path(i)}, Content(i)).exit_code ==
-                0) {
-              acknowledged_.push_back(i);
-              latest_ = i;
-            }
-            absl::SleepFor(absl::Milliseconds(200));
+            PutNext();
+            absl::SleepFor(absl::Milliseconds(100));
           }
         }) {}
 
-  // Waits for a put that begins after this call.
-  bool Resumes(const std::string& after) {
-    const absl::Time start = absl::Now();
+  // Call it just after a fault. Waits for a put that begins later, and reports
+  // the longest that any put took meanwhile.
+  bool Resumes(const std::string& fault) {
     const int begun = begun_;
     const bool resumed = Eventually([&] { return latest_ > begun; });
-    std::cout << after << ": " << FormatDuration(absl::Now() - start) << "\n";
+    const int64_t millis = slowest_millis_.exchange(0);
+    std::cout << "slowest put, " << fault << ": "
+              << FormatDuration(absl::Milliseconds(millis)) << std::endl;
     return resumed;
   }
 
@@ -259,6 +258,18 @@ class Load {
   }
 
  private:
+  // No fault leaves too little for a put, so even one in flight must succeed.
+  void PutNext() {
+    const int i = ++begun_;
+    const absl::Time start = absl::Now();
+    const RunResult put = deployment_.Octo({"put", "-", Path(i)}, Content(i));
+    slowest_millis_ = std::max(slowest_millis_.load(),
+                               absl::ToInt64Milliseconds(absl::Now() - start));
+    ASSERT_EQ(put.exit_code, 0) << put;
+    acknowledged_.push_back(i);
+    latest_ = i;
+  }
+
   static std::string Path(int i) { return absl::StrCat("load/", i); }
   static std::string Content(int i) {
     return SeededBytes(i, 1 + i * 7919 % 200'000);
@@ -267,6 +278,7 @@ class Load {
   const Deployment& deployment_;
   std::atomic<int> begun_ = 0;
   std::atomic<int> latest_ = 0;
+  std::atomic<int64_t> slowest_millis_ = 0;
   std::vector<int> acknowledged_;
   std::jthread thread_;
 };
@@ -285,6 +297,12 @@ TEST(NetworkTest, LosesNothingAcknowledgedAndServesAgainAfterEachFault) {
   ASSERT_TRUE(load.Resumes("no fault"));
 
   int leader = site.Leader();
+  site.coordinators[leader].Signal(SIGTERM);
+  ASSERT_TRUE(Eventually([&] { return !site.coordinators[leader].running(); }));
+  ASSERT_TRUE(load.Resumes("leader stopped"));
+  site.coordinators[leader].Restart();
+
+  leader = site.Leader();
   site.coordinators[leader].Kill();
   ASSERT_TRUE(load.Resumes("leader killed"));
   site.coordinators[leader].Restart();
@@ -292,6 +310,7 @@ TEST(NetworkTest, LosesNothingAcknowledgedAndServesAgainAfterEachFault) {
   leader = site.Leader();
   site.coordinators[leader].Signal(SIGSTOP);
   ASSERT_TRUE(load.Resumes("leader frozen"));
+  EXPECT_NE(site.Leader(), leader);
   site.coordinators[leader].Signal(SIGCONT);
 
   leader = site.Leader();

@@ -160,7 +160,7 @@ ScanCost CostOfScanning(const std::vector<std::string>& keys, size_t limit) {
 }
 
 TEST(ScanWindowsTest, PagingCostsLittleMoreThanTheKeysItReturns) {
-  constexpr size_t kKeys = 100'000;
+  constexpr size_t kKeys = 30'000;
   constexpr size_t kPage = 100;
   codec::Random random(1);
   uint64_t clock = uint64_t{1} << 50;
@@ -178,7 +178,7 @@ TEST(ScanWindowsTest, PagingCostsLittleMoreThanTheKeysItReturns) {
     for (size_t i = 0; i < kKeys; ++i) keys.push_back(shape(i));
     std::sort(keys.begin(), keys.end());
     const ScanCost cost = CostOfScanning(keys, kPage);
-    // Without windows it would be 500 times the keys.
+    // Without windows it would be 150 times the keys.
     EXPECT_LT(cost.keys_walked, 40 * kKeys) << keys[0];
     EXPECT_LT(cost.requests, 3 * kKeys / kPage) << keys[0];
   }

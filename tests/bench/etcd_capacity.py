@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures what an object and a stripe take in etcd, on a local cluster.
 
-Usage: tests/benchmarks/etcd_capacity.py BUILD_DIR [OBJECTS]
+Usage: tests/bench/etcd_capacity.py BUILD_DIR [OBJECTS]
 """
 
 import base64
@@ -60,6 +60,12 @@ def measure(octo: str, folder: pathlib.Path, count: int) -> None:
         after = usage(etcd)
         costs.append([(a - b) // count for a, b in zip(after, before)])
         before = after
+    last = f"photos/b/{file.name}"
+    stat = subprocess.run([*command, "stat", "--json", last],
+                          check=True, capture_output=True)
+    codes = [stripe["code"] for stripe in json.loads(stat.stdout)["stripes"]]
+    if codes != [CODE]:
+        sys.exit(f"an object has the stripes {codes}, not one of {CODE}")
     empty, striped = costs
     print(f"{'':8}{'records':>10}{'database':>10}")
     print(f"{'object':8}{empty[0]:10}{empty[1]:10}")
