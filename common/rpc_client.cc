@@ -4,6 +4,9 @@
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/security/credentials.h>
 
+#include <atomic>
+#include <thread>
+
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
@@ -184,6 +187,19 @@ ChannelPool::~ChannelPool() = default;
 struct CallGroup::Impl {
   grpc::CompletionQueue queue;
   absl::flat_hash_map<void*, std::unique_ptr<PendingCall>> calls;
+
+  // For a queue that was shut down. False if calls are left at `until`.
+  bool Drain(absl::Time until) {
+    void* key = nullptr;
+    bool ok = false;
+    while (true) {
+      const auto event = queue.AsyncNext(&key, &ok, ToGrpcTime(until));
+      if (event != grpc::CompletionQueue::GOT_EVENT) {
+        return event == grpc::CompletionQueue::SHUTDOWN;
+      }
+      calls.erase(key);
+    }
+  }
 };
 
 CallGroup::CallGroup() : impl_(std::make_unique<Impl>()) {}
@@ -191,9 +207,20 @@ CallGroup::CallGroup() : impl_(std::make_unique<Impl>()) {}
 CallGroup::~CallGroup() {
   for (auto& [key, call] : impl_->calls) call->Cancel();
   impl_->queue.Shutdown();
-  void* key = nullptr;
-  bool ok = false;
-  while (impl_->queue.Next(&key, &ok)) impl_->calls.erase(key);
+  if (impl_->Drain(absl::Now() + absl::Milliseconds(20))) return;
+  // gRPC ends even a cancelled call only after its connection's pending write,
+  // which a frozen peer blocks until the connection times out.
+  constexpr int kMaxDrainThreads = 256;
+  static std::atomic<int> draining = 0;
+  auto drain = [impl = std::move(impl_)] {
+    impl->Drain(absl::InfiniteFuture());
+    --draining;
+  };
+  if (++draining > kMaxDrainThreads) {
+    drain();
+  } else {
+    std::thread(std::move(drain)).detach();
+  }
 }
 
 void CallGroup::Start(ChannelPool& pool, const std::string& address,

@@ -42,18 +42,23 @@ TEST(SlowNodeTest, AGetGoesAroundFrozenNodes) {
 }
 
 TEST(SlowNodeTest, APutGoesAroundAFrozenNode) {
-  TestCluster cluster({.nodes = 4});
-  cluster.CreateBucket("b", "rs-2-1");
-  const std::string data = SeededBytes(1, 16 << 20);
-  ASSERT_OK(cluster.Put("b", "connects", data));
-  cluster.node(2).Freeze();
-  const PutResult put = Must(cluster.client().PutBytes("b", "k", data));
-  EXPECT_FALSE(put.degraded);
-  for (int stripe = 0; stripe < 8; ++stripe) {
-    EXPECT_FALSE(absl::c_linear_search(cluster.NodesOf("b", "k", stripe), 2));
+  TestCluster cluster({.nodes = 7});
+  // Its chunks of 4 MiB fill the socket, so that the write itself blocks.
+  cluster.CreateBucket("b", "htecx-4-2-8");
+  const std::string data = SeededBytes(1, 48 << 20);
+  ASSERT_OK(cluster.Put("b", "connects", data.substr(0, 16 << 20)));
+  const int frozen = cluster.NodesOf("b", "connects")[0];
+  cluster.node(frozen).Freeze();
+
+  // The call and the connection both time out only after this.
+  const absl::Time deadline = absl::Now() + absl::Seconds(28);
+  EXPECT_FALSE(Must(cluster.client().PutBytes("b", "k", data)).degraded);
+  EXPECT_LT(absl::Now(), deadline);
+  for (int stripe = 0; stripe < 3; ++stripe) {
+    EXPECT_FALSE(
+        absl::c_linear_search(cluster.NodesOf("b", "k", stripe), frozen));
   }
-  cluster.node(2).Kill();
-  cluster.node(0).Kill();
+  for (int i = 0; i < 3; ++i) cluster.node((frozen + i) % 7).Kill();
   EXPECT_TRUE(cluster.Holds("b", "k", data));
 }
 

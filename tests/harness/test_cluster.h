@@ -90,7 +90,7 @@ class TestDaemon {
   absl::Status TryRestart(const StartOptions& options = {});
   // Flips a byte at `places` seeded places in each of a node's table files,
   // whether it runs or not, and returns how many files there were. Chunks that
-  // are still in the log reach a table at the next start.
+  // are under 2 MiB reach a table only after 5 s without a write.
   int Corrupt(uint64_t seed, int places = 8);
   // Waits for it to end by itself, and returns the exit code.
   int WaitForExit();
