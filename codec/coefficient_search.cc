@@ -35,7 +35,7 @@ std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,
   }
   const size_t hopeless = kHopelessFailuresPerChunk * spec.n() / spec.m();
   std::vector<ChunkSet> failing =
-      LossChecker(spec.n(), spec.alpha(), search.checks(best))
+      LossChecker(spec.n(), search.alpha, search.checks(best))
           .FatalLosses(0, spec.m(), hopeless);
   if (failing.size() >= hopeless) return std::nullopt;
 
@@ -59,10 +59,10 @@ std::optional<Coefficients> FindCoefficients(const CodeSpec& spec,
 
     Coefficients trial = best;
     search.draw(chunk, trial, random);
-    LossChecker checker(spec.n(), spec.alpha(), search.checks(trial));
+    LossChecker checker(spec.n(), search.alpha, search.checks(trial));
     const std::vector<ChunkSet> after =
         checker.FatalLosses(ChunkBit(chunk), spec.m() - 1, before + 1);
-    work += checker.work() + kWorkPerTerm * spec.n() * spec.m() * spec.alpha();
+    work += checker.work() + kWorkPerTerm * spec.n() * spec.m() * search.alpha;
     if (after.size() > before) continue;
     if (after.size() < before) work_at_last_gain = work;
     best = std::move(trial);

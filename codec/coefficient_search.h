@@ -16,6 +16,8 @@ namespace octo::codec {
 using Coefficients = std::vector<std::vector<uint8_t>>;
 
 struct CoefficientSearch {
+  // The rows that the checks have, which may be fewer than the code will.
+  int alpha = 0;
   // Chunks 0 to free_chunks - 1 have coefficients to draw.
   int free_chunks = 0;
   // Draws those of one chunk afresh. Chunks not drawn yet have none.

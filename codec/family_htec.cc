@@ -1,6 +1,7 @@
 // htec: Reed-Solomon in every row, plus extra terms that make the repair of a
 // data chunk cheap. docs/codes.md has the construction.
 
+#include <climits>
 #include <numeric>
 
 #include "absl/strings/str_cat.h"
@@ -13,6 +14,9 @@
 namespace octo::codec {
 namespace {
 
+// Each search that fails takes seconds, and for a wide code all may.
+constexpr int kLayoutsForAWideCode = 4;
+
 // extra[j][t - 1] multiplies chunk j's extra terms in parity t.
 std::vector<Check> RowChecks(const CodeSpec& spec, const HtecLayout& layout,
                              const Coefficients& extra) {
@@ -20,7 +24,7 @@ std::vector<Check> RowChecks(const CodeSpec& spec, const HtecLayout& layout,
   const int m = spec.m();
   const Matrix cauchy = Matrix::Cauchy(m, k);
   std::vector<Check> checks;
-  for (int x = 0; x < spec.alpha(); ++x) {
+  for (int x = 0; x < layout.alpha; ++x) {
     for (int t = 0; t < m; ++t) {
       Check& check = checks.emplace_back();
       for (int j = 0; j < k; ++j) {
@@ -42,8 +46,8 @@ std::vector<Check> RowChecks(const CodeSpec& spec, const HtecLayout& layout,
   return checks;
 }
 
-std::optional<CodeDefinition> Build(const CodeSpec& spec,
-                                    const HtecLayout& layout) {
+std::optional<Coefficients> FindExtra(const CodeSpec& spec,
+                                      const HtecLayout& layout) {
   const int m = spec.m();
   const auto draw = [m](int chunk, Coefficients& extra, Random& random) {
     extra[chunk].resize(m - 1);
@@ -52,12 +56,14 @@ std::optional<CodeDefinition> Build(const CodeSpec& spec,
   const auto checks = [&](const Coefficients& extra) {
     return RowChecks(spec, layout, extra);
   };
-  const std::optional<Coefficients> extra =
-      FindCoefficients(spec, {spec.k(), draw, checks});
-  if (!extra) return std::nullopt;
+  return FindCoefficients(spec, {layout.alpha, spec.k(), draw, checks});
+}
 
+CodeDefinition Define(const CodeSpec& spec, const HtecLayout& layout,
+                      const Coefficients& extra) {
+  const int m = spec.m();
   CodeDefinition code;
-  code.checks = checks(*extra);
+  code.checks = RowChecks(spec, layout, extra);
   code.groups = GroupsByRow(spec.alpha(), m);
   for (const std::vector<int>& entries : layout.chunks) {
     std::vector<int>& home_rows = code.repair_groups.emplace_back();
@@ -92,11 +98,17 @@ absl::StatusOr<Shape> HtecShape(absl::Span<const int> parameters) {
 }
 
 std::optional<CodeDefinition> BuildHtec(const CodeSpec& spec) {
-  for (const HtecLayout& layout :
-       FindHtecLayouts(spec.k(), spec.m(), spec.alpha())) {
-    if (auto code = Build(spec, layout)) return code;
-  }
-  return std::nullopt;
+  // Copies of a layout share no check, so what is sound for one is for all.
+  std::optional<Coefficients> extra;
+  const std::optional<HtecLayout> layout = FindHtecLayout(
+      spec.k(), spec.m(), spec.alpha(),
+      SearchIsEasy(spec.k(), spec.m()) ? INT_MAX : kLayoutsForAWideCode,
+      [&](const HtecLayout& offered) {
+        extra = FindExtra(spec, offered);
+        return extra.has_value();
+      });
+  if (!layout) return std::nullopt;
+  return Define(spec, *layout, *extra);
 }
 
 }  // namespace octo::codec

@@ -116,7 +116,8 @@ std::optional<CodeDefinition> BuildHtecx(const CodeSpec& spec) {
   const int m = spec.m();
   const std::vector<Slot> slots = AssignSlots(spec);
   const std::optional<Coefficients> points = FindCoefficients(
-      spec, {.free_chunks = spec.n(),
+      spec, {.alpha = spec.alpha(),
+             .free_chunks = spec.n(),
              .draw = [m](int chunk, Coefficients& all,
                          Random& random) { DrawPoints(m, chunk, all, random); },
              .checks =

@@ -208,6 +208,34 @@ class LayoutSearch {
  public:
   LayoutSearch(int k, int m) : k_(k), m_(m) {}
 
+  // Best() and Plain() of alpha and of its divisors, cheapest first, without
+  // those that only repeat a smaller one or that save nothing.
+  std::vector<HtecLayout> Fallbacks(int alpha) {
+    std::vector<HtecLayout> layouts;
+    const auto add = [&layouts](const HtecLayout& layout) {
+      for (const HtecLayout& part : layouts) {
+        if (Repeat(part, layout.alpha / part.alpha) == layout) return;
+      }
+      layouts.push_back(layout);
+    };
+    for (int divisor = 2; divisor <= alpha; ++divisor) {
+      if (alpha % divisor != 0) continue;
+      add(Best(divisor));
+      if (divisor >= m_) add(Plain(divisor));
+    }
+    std::stable_sort(layouts.begin(), layouts.end(),
+                     [](const HtecLayout& a, const HtecLayout& b) {
+                       return Cost(a) * b.alpha < Cost(b) * a.alpha;
+                     });
+    return layouts;
+  }
+
+  const HtecLayout& Best(int alpha) {
+    if (!best_.contains(alpha)) best_.emplace(alpha, FindBest(alpha));
+    return best_.at(alpha);
+  }
+
+ private:
   // The digit layout as often as it fits; the other rows are Reed-Solomon's.
   HtecLayout Plain(int alpha) const {
     const int power = PowerWithin(alpha);
@@ -225,12 +253,6 @@ class LayoutSearch {
     return best;
   }
 
-  const HtecLayout& Best(int alpha) {
-    if (!best_.contains(alpha)) best_.emplace(alpha, FindBest(alpha));
-    return best_.at(alpha);
-  }
-
- private:
   int PowerWithin(int alpha) const {
     int power = 1;
     while (power * m_ <= alpha) power *= m_;
@@ -264,12 +286,18 @@ class LayoutSearch {
 
 }  // namespace
 
-std::vector<HtecLayout> FindHtecLayouts(int k, int m, int alpha) {
+std::optional<HtecLayout> FindHtecLayout(
+    int k, int m, int alpha, int max_offers,
+    const std::function<bool(const HtecLayout&)>& accept) {
   LayoutSearch search(k, m);
-  std::vector<HtecLayout> layouts = {search.Best(alpha), search.Repeated(alpha),
-                                     search.Plain(alpha)};
-  layouts.erase(std::unique(layouts.begin(), layouts.end()), layouts.end());
-  return layouts;
+  const HtecLayout& best = search.Best(alpha);
+  if (accept(best)) return best;
+  for (const HtecLayout& layout : search.Fallbacks(alpha)) {
+    if (layout == best) continue;
+    if (--max_offers <= 0) break;
+    if (accept(layout)) return Repeat(layout, alpha / layout.alpha);
+  }
+  return std::nullopt;
 }
 
 }  // namespace octo::codec

@@ -1,6 +1,8 @@
 // Where the extra terms of an htec code go.
 #pragma once
 
+#include <functional>
+#include <optional>
 #include <vector>
 
 namespace octo::codec {
@@ -18,9 +20,13 @@ struct HtecLayout {
   bool operator==(const HtecLayout&) const = default;
 };
 
-// Up to three layouts, cheapest repairs first; the first is never dearer than
-// that of a divisor of alpha. The others are more regular, which makes sound
-// coefficients easier to find for a wide code.
-std::vector<HtecLayout> FindHtecLayouts(int k, int m, int alpha);
+// Offers `accept` layouts of alpha rows or of a divisor's, cheapest repairs
+// first, and returns the one it takes, repeated to alpha rows. All that a
+// divisor of alpha would be offered is among them, so the result is never
+// dearer than the divisor's. Empty if it takes none, or none of the first
+// `max_offers`.
+std::optional<HtecLayout> FindHtecLayout(
+    int k, int m, int alpha, int max_offers,
+    const std::function<bool(const HtecLayout&)>& accept);
 
 }  // namespace octo::codec

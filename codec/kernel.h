@@ -24,6 +24,7 @@ const char* KernelName(Kernel kernel);
 // applied by XOR, whatever the kernel. Immutable and thread-safe.
 class DotProduct {
  public:
+  // `kernel` must be one of SupportedKernels().
   explicit DotProduct(const Matrix& matrix,
                       Kernel kernel = SupportedKernels().back());
 

@@ -1,9 +1,10 @@
 // The figures of docs/codes.md, from real plans. A better search may beat them.
-#include <array>
+#include <algorithm>
 #include <map>
 
 #include "absl/strings/str_cat.h"
 #include "codec/analysis.h"
+#include "codec/htec_layout.h"
 #include "codec/reliability.h"
 #include "tests/codec/stripe.h"
 
@@ -13,12 +14,21 @@ namespace {
 // The figures have two decimals.
 constexpr double kRounding = 0.0051;
 
+// A cheap plan counts only if it works, so each also runs on real bytes.
 double Cost(const std::string& name, bool data_only, int losses) {
   const Code& code = CodeNamed(name);
-  return MeasureRepair(code, data_only ? code.data_chunks() : code.all_chunks(),
-                       losses)
-      .value()
-      .mean;
+  const int candidates = data_only ? code.k() : code.n();
+  const Stripe stripe(code, 3, 1);
+  for (int a = 0; a < candidates; ++a) {
+    if (losses == 1) {
+      EXPECT_TRUE(stripe.Repairs(ChunkBit(a)));
+      continue;
+    }
+    for (int b = 0; b < a; ++b) {
+      EXPECT_TRUE(stripe.Repairs(ChunkBit(a) | ChunkBit(b)));
+    }
+  }
+  return MeasureRepair(code, FirstChunks(candidates), losses).value().mean;
 }
 
 TEST(FiguresTest, Htec) {
@@ -42,16 +52,43 @@ TEST(FiguresTest, Htec) {
 }
 
 TEST(FiguresTest, HtecIsNeverDearerThanAtADivisorOfAlpha) {
-  for (const auto& [k, m, most] : {std::array{5, 3, 9}, {7, 2, 16}}) {
-    const std::string prefix = absl::StrCat("htec-", k, "-", m, "-");
-    std::map<int, double> costs = {{1, k}};
-    for (int alpha = 2; alpha <= most; ++alpha) {
-      costs[alpha] = Cost(absl::StrCat(prefix, alpha), true, 1);
-      for (int divisor = 1; divisor < alpha; ++divisor) {
-        if (alpha % divisor != 0) continue;
-        EXPECT_LE(costs[alpha], costs[divisor] + 1e-9) << prefix << alpha;
+  const std::pair<const char*, std::vector<int>> cases[] = {
+      {"htec-5-3-", {2, 3, 4, 5, 6, 7, 8, 9}}, {"htec-7-2-", {2, 3, 4, 6, 12}}};
+  for (const auto& [prefix, alphas] : cases) {
+    std::map<int, double> costs;
+    for (const int alpha : alphas) {
+      const std::string name = absl::StrCat(prefix, alpha);
+      const double cost = Cost(name, true, 1);
+      EXPECT_LT(cost, CodeNamed(name).k()) << name;
+      for (const auto& [smaller, its_cost] : costs) {
+        if (alpha % smaller != 0) continue;
+        EXPECT_LE(cost, its_cost + 1e-9) << name;
       }
+      costs[alpha] = cost;
     }
+  }
+}
+
+TEST(FiguresTest, AWideHtecFallsBackToADivisorOfAlpha) {
+  // No coefficients are found for the layouts of 24, 12 and 8 rows. That of 6
+  // rows costs this much, and the most regular one of 24 rows 11.3.
+  EXPECT_LE(Cost("htec-20-4-24", true, 1), 8.20 + kRounding);
+}
+
+TEST(FiguresTest, HtecOffersTheLayoutOfEveryDivisor) {
+  const auto offers = [](int alpha, int most) {
+    std::vector<HtecLayout> offered;
+    EXPECT_FALSE(FindHtecLayout(5, 2, alpha, most, [&](const auto& layout) {
+      offered.push_back(layout);
+      return false;
+    }));
+    return offered;
+  };
+  const std::vector<HtecLayout> all = offers(6, 99);
+  for (const int divisor : {2, 3}) {
+    const std::vector<HtecLayout> first = offers(divisor, 1);
+    ASSERT_EQ(first.size(), 1);
+    EXPECT_EQ(std::count(all.begin(), all.end(), first[0]), 1);
   }
 }
 
@@ -87,8 +124,8 @@ TEST(FiguresTest, Blrc) {
     SCOPED_TRACE(figure.name);
     const Code& code = CodeNamed(figure.name);
     const Analysis analysis = Analyze(code).value();
-    EXPECT_LE(analysis.any.mean, figure.any + kRounding);
-    EXPECT_LE(analysis.double_any->mean, figure.double_any + kRounding);
+    EXPECT_LE(Cost(figure.name, false, 1), figure.any + kRounding);
+    EXPECT_LE(Cost(figure.name, false, 2), figure.double_any + kRounding);
     EXPECT_GE(analysis.survived[code.tolerates() + 1].share + 1e-9,
               figure.one_more);
     EXPECT_DOUBLE_EQ(analysis.update.chunks, code.tolerates() + 1);

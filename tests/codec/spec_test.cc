@@ -63,6 +63,8 @@ TEST(CodeSpecTest, NamesTheNearestCodeThatWorks) {
       {"lrc-4-5-2", "lrc-4-4-2"},
       // These are within the limits, and only the search can tell.
       {"htecx-26-4-4", "htecx-16-4-4"},
+      // Not Reed-Solomon under another name.
+      {"htec-12-6-2", "htec-7-6-2"},
       {"bxor-10-6-4", "bxor-10-6-3"}};
   for (const auto& [refused, nearest] : cases) {
     const absl::Status status = Code::Create(refused).status();
