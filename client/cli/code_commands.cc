@@ -79,7 +79,8 @@ absl::Status Compare(const Context& context, const Arguments& arguments) {
     OCTO_ASSIGN_OR_RETURN(
         const FileDescriptor file,
         OpenFile(arguments.svg_path, O_WRONLY | O_CREAT | O_TRUNC));
-    OCTO_RETURN_IF_ERROR(WriteAll(file.get(), PlotRepairCosts(reports)));
+    OCTO_RETURN_IF_ERROR(WithContext(
+        WriteAll(file.get(), PlotRepairCosts(reports)), arguments.svg_path));
   }
   if (!context.json()) {
     PrintComparison(reports);

@@ -1,5 +1,6 @@
 #include "client/cli/code_report.h"
 
+#include <algorithm>
 #include <optional>
 
 #include "absl/strings/str_cat.h"
@@ -41,7 +42,10 @@ std::string Fixed(double value, int digits = 2) {
   return absl::StrFormat("%.*f", digits, value);
 }
 
-std::string Percent(double share) { return Fixed(100 * share) + " %"; }
+// Only what is certain shows as 100 %.
+std::string Percent(double share) {
+  return Fixed(share < 1 ? std::min(100 * share, 99.99) : 100) + " %";
+}
 
 std::string Percent(const codec::SurvivedShare& survived) {
   return (survived.sampled ? "~" : "") + Percent(survived.share);

@@ -10,6 +10,7 @@
 #include "codec/transit/ssac_simulation.h"
 #include "codec/transit/transport_analysis.h"
 #include "common/status.h"
+#include "common/text.h"
 
 namespace octo::cli {
 namespace {
@@ -145,6 +146,12 @@ absl::StatusOr<Json> RunTransport(const TransportArguments& arguments) {
   const int n = k + static_cast<int>(std::ceil(arguments.overhead * k - 1e-9));
   const codec::TransportShape shape{k, n, static_cast<int>(arguments.paths),
                                     arguments.packet_bytes};
+  if (k + n > codec::Transport::kMaxPackets) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(k, " source and ", n, " coded packets are more than ",
+                     codec::Transport::kMaxPackets,
+                     " in all; lower --packets or --overhead"));
+  }
   OCTO_ASSIGN_OR_RETURN(const auto transport, codec::Transport::Create(shape));
   OCTO_ASSIGN_OR_RETURN(
       const int64_t lost,
@@ -177,15 +184,21 @@ absl::StatusOr<Json> RunTransport(const TransportArguments& arguments) {
            static_cast<double>(lost) / static_cast<double>(arguments.messages));
 }
 
+// Rounded down, because --overhead rounds up to a whole packet: typed back in,
+// either end of a range is inside it.
+std::string OverheadText(const Json& overhead) {
+  return absl::StrCat(std::floor(overhead.number() * 1000) / 1000);
+}
+
 void PrintTransport(const Json& report) {
   const auto yes_no = [&](const char* key) {
     return report[key].boolean() ? "yes" : "no";
   };
   Table facts;
   facts.AddRow(
-      {"Packets",
-       absl::StrFormat("%d coded into %d, on %d paths", report["k"].integer(),
-                       report["n"].integer(), report["paths"].integer())});
+      {"Packets", absl::StrFormat("%d coded into %d, on %s",
+                                  report["k"].integer(), report["n"].integer(),
+                                  Counted(report["paths"].integer(), "path"))});
   facts.AddRow({"Survives a failed path", yes_no("survivable")});
   facts.AddRow(
       {"Secret from one path",
@@ -208,8 +221,8 @@ void PrintTransport(const Json& report) {
         {absl::StrCat(row["paths"].integer()),
          row["least_overhead"].is_null()
              ? "none"
-             : absl::StrFormat("%.4g to %.4g", row["least_overhead"].number(),
-                               row["most_overhead"].number())});
+             : absl::StrCat(OverheadText(row["least_overhead"]), " to ",
+                            OverheadText(row["most_overhead"]))});
   }
   ranges.Print();
   PrintLine(

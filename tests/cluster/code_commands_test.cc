@@ -83,6 +83,27 @@ TEST(CodeCommandTest, SimulatesCodesInTransit) {
   EXPECT_NEAR(transport["simulated_loss"].number(), 0.5, 0.05);
 }
 
+TEST(CodeCommandTest, TheEndsOfAPrintedRangeAreInsideIt) {
+  const auto run = [](const std::string& overhead, bool json) {
+    std::vector<std::string> arguments = {"transport",  "--packets=7",
+                                          "--paths=8",  "--messages=1",
+                                          "--overhead", overhead};
+    if (json) arguments.emplace_back("--json");
+    return OctoCode(arguments);
+  };
+  // 1 to 41 extra packets for 7.
+  const RunResult text = run("1", false);
+  ASSERT_TRUE(absl::StrContains(text.out, "8  0.142 to 5.857\n")) << text;
+  EXPECT_EQ(run("0.142", true).json()["n"].integer(), 8);
+  EXPECT_EQ(run("5.857", true).json()["n"].integer(), 48);
+}
+
+TEST(CodeCommandTest, OnlyWhatIsCertainShowsAsAHundredPercent) {
+  // A random code over GF(4) can fail, however many chunks are left.
+  const RunResult text = OctoCode({"describe", "lrc-2-2-8"});
+  EXPECT_TRUE(absl::StrContains(text.out, "99.99 %\n\n")) << text;
+}
+
 TEST(CodeCommandTest, BadInputGetsOneLine) {
   const std::pair<std::vector<std::string>, int> cases[] = {
       {{"describe", "htecx-10-4-8"}, 1},
@@ -99,7 +120,7 @@ TEST(CodeCommandTest, BadInputGetsOneLine) {
   }
 }
 
-TEST(BxorClusterTest, PutsDrillsAndGetsWithThreeNodesDead) {
+TEST(BxorClusterTest, PutsDrillsRepairsAndGets) {
   TestCluster cluster({.nodes = 17});
   cluster.CreateBucket("xor", "bxor-10-6-3");
   const std::string data = SeededBytes(1, 2'000'000);
@@ -113,7 +134,24 @@ TEST(BxorClusterTest, PutsDrillsAndGetsWithThreeNodesDead) {
   EXPECT_NEAR(drill["network_bytes"].number() / drill["lost_bytes"].number(), 5,
               0.1);
 
-  for (const int chunk : {0, 4, 11}) cluster.node(nodes[chunk]).Kill();
+  cluster.node(nodes[0]).Kill();
+  cluster.OctoJson(
+      {"node", "remove", cluster.node(nodes[0]).id_text(), "--force"});
+  ASSERT_TRUE(cluster.BecomesHealthy());
+  EXPECT_NE(cluster.NodesOf("xor", "k")[0], nodes[0]);
+
+  // Without its three parities, chunk 0 can come only from the rebuilt copy.
+  const auto code = Must(codec::Code::Create("bxor-10-6-3"));
+  std::vector<int> parities;
+  for (const codec::Check& check : code->checks()) {
+    if (check.front().chunk == 0) parities.push_back(check.back().chunk);
+  }
+  ASSERT_EQ(parities.size(), 3);
+  for (const int chunk : parities) cluster.node(nodes[chunk]).Kill();
+  EXPECT_TRUE(cluster.Holds("xor", "k", data));
+
+  for (const int chunk : parities) cluster.node(nodes[chunk]).Restart();
+  for (const int chunk : {1, 4, 11}) cluster.node(nodes[chunk]).Kill();
   EXPECT_TRUE(cluster.Holds("xor", "k", data));
 }
 
