@@ -103,11 +103,13 @@ TEST(FormatTest, StoredCodesGiveTheGoldenParity) {
 // gives the same code with every compiler, library and CPU.
 TEST(FormatTest, SearchesAreReproducible) {
   const std::pair<const char*, const char*> checksums[] = {
-      {"rs-10-4", "b427f63a"},
-      {"htecx-10-4-64", "60514ae1"},
-      {"htec-10-4-6", "0cdaa189"},
-      {"blrc-10-6-3", "05c88d74"},
-      {"bxor-10-6-3", "db8d74e3"}};
+      {"rs-10-4", "b427f63a"},       {"htecx-10-4-64", "60514ae1"},
+      {"htecx-10-4-16", "5d5fd2ed"}, {"htecx-10-4-4", "a32c6aa9"},
+      {"htecx-6-3-27", "814e29a8"},  {"htecx-4-4-16", "c3e4958b"},
+      {"htecx-4-2-8", "e51f5c1f"},   {"htecx-3-3-9", "57044081"},
+      {"htecx-3-2-8", "cf5d2f9e"},   {"htecx-2-2-4", "20323d57"},
+      {"htec-10-4-6", "0cdaa189"},   {"htec-10-4-64", "558ab31a"},
+      {"blrc-10-6-3", "05c88d74"},   {"bxor-10-6-3", "db8d74e3"}};
   for (const auto& [name, checksum] : checksums) {
     const std::string stored = CodeNamed(name).Serialize();
     EXPECT_EQ(absl::BytesToHexString(stored.substr(stored.size() - 4)),

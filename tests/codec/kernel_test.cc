@@ -1,7 +1,11 @@
 // Field, matrices and kernels against shift-and-add arithmetic.
 #include "codec/kernel.h"
 
+#include <algorithm>
+#include <bit>
+
 #include "codec/field.h"
+#include "codec/kernel_gfni.h"
 #include "codec/kernel_xor.h"
 #include "tests/codec/stripe.h"
 
@@ -65,40 +69,71 @@ TEST(FieldTest, AgreesWithShiftAndAdd) {
   }
 }
 
-TEST(FieldTest, MultiplyAddIsRightForEveryFactor) {
+class EachKernelTest : public testing::TestWithParam<Kernel> {
+ protected:
+  void SetUp() override {
+    if (std::ranges::count(SupportedKernels(), GetParam()) == 0) {
+      GTEST_SKIP() << "this CPU cannot run " << KernelName(GetParam());
+    }
+  }
+};
+
+TEST_P(EachKernelTest, MultiplyAddIsRightForEveryFactor) {
   Random random(1);
-  for (auto* routine : {GfMultiplyAdd, field_internal::PortableMultiplyAdd}) {
-    for (int factor = 0; factor < 256; ++factor) {
+  // GfMultiplyAdd() takes the fastest kernel.
+  auto* routine = GetParam() == SupportedKernels().back()
+                      ? GfMultiplyAdd
+                      : field_internal::PortableMultiplyAdd;
+  for (int factor = 0; factor < 256; ++factor) {
+    for (const size_t length : kLengths) {
+      const Bytes source = random.Bytes(length + 3);
+      Bytes target = random.Bytes(length + kMargin);
+      Bytes expected = target;
+      for (size_t i = 0; i < length; ++i) {
+        expected[1 + i] ^= SlowMultiply(factor, source[3 + i]);
+      }
+      routine(factor, source.data() + 3, target.data() + 1, length);
+      ASSERT_EQ(target, expected) << factor << ", length " << length;
+    }
+  }
+}
+
+TEST_P(EachKernelTest, DotProductIsRightAtOddLengthsAndAlignments) {
+  Random random(2);
+  for (int rows = 1; rows <= 9; ++rows) {
+    for (const int columns : {0, 1, 2, 5, 20}) {
       for (const size_t length : kLengths) {
-        const Bytes source = random.Bytes(length + 3);
-        Bytes target = random.Bytes(length + kMargin);
-        Bytes expected = target;
-        for (size_t i = 0; i < length; ++i) {
-          expected[1 + i] ^= SlowMultiply(factor, source[3 + i]);
-        }
-        routine(factor, source.data() + 3, target.data() + 1, length);
-        ASSERT_EQ(target, expected) << factor << ", length " << length;
+        const Matrix matrix = RandomMatrix(rows, columns, 256, random);
+        ExpectProduct(matrix, length, random, [&](auto in, auto out) {
+          DotProduct(matrix, GetParam()).Apply(in, out, length);
+        });
       }
     }
   }
 }
 
-TEST(KernelTest, EachIsRightAtOddLengthsAndAlignments) {
-  Random random(2);
-  for (const Kernel kernel : SupportedKernels()) {
-    SCOPED_TRACE(KernelName(kernel));
-    for (int rows = 1; rows <= 9; ++rows) {
-      for (const int columns : {0, 1, 2, 5, 20}) {
-        for (const size_t length : kLengths) {
-          const Matrix matrix = RandomMatrix(rows, columns, 256, random);
-          ExpectProduct(matrix, length, random, [&](auto in, auto out) {
-            DotProduct(matrix, kernel).Apply(in, out, length);
-          });
-        }
+INSTANTIATE_TEST_SUITE_P(Kernels, EachKernelTest,
+                         testing::Values(Kernel::kIsal, Kernel::kGfni),
+                         [](const auto& test) {
+                           return test.param == Kernel::kGfni ? "Gfni" : "Isal";
+                         });
+
+#if defined(__x86_64__)
+// Needs no GFNI. GF2P8AFFINEQB sets bit i to the parity of the input and byte
+// 7 - i of the matrix.
+TEST(KernelTest, GfniBitMatricesMultiply) {
+  for (int factor = 0; factor < 256; ++factor) {
+    const uint64_t matrix = gfni::BitMatrix(factor);
+    for (uint64_t byte = 0; byte < 256; ++byte) {
+      int product = 0;
+      for (int i = 0; i < 8; ++i) {
+        product |= std::popcount(matrix >> 8 * (7 - i) & byte) % 2 << i;
       }
+      ASSERT_EQ(product, SlowMultiply(factor, byte));
     }
   }
 }
+#endif
 
 TEST(KernelTest, BinaryMatricesTakeXorAlone) {
   Random random(3);

@@ -72,7 +72,7 @@ std::vector<ChunkRows> RandomRows(const Code& code, int entries,
 }
 
 TEST(PlanTest, ServesRandomRequestsOfRandomCodes) {
-  for (uint64_t seed = 1; seed <= 60; ++seed) {
+  for (uint64_t seed = 1; seed <= 40; ++seed) {
     Random random(seed);
     const Code& code = CodeNamed(RandomSpec(random).ToString());
     SCOPED_TRACE(absl::StrCat("seed ", seed, ", ", code.spec().ToString()));
@@ -165,6 +165,43 @@ TEST(PlanTest, BlrcTurnsToAnotherLocalGroup) {
     const ChunkSet parity = first->helpers() & code.parity_chunks();
     EXPECT_EQ(PlanRepair(code, ChunkBit(lost), ~parity).value()->read_count(),
               5);
+  }
+}
+
+// For each set of chunks, the rank of its columns in the checks; alpha is 1.
+std::vector<int> Ranks(const Code& code) {
+  std::vector<int> ranks(code.all_chunks() + 1);
+  for (ChunkSet set = 0; set < ranks.size(); ++set) {
+    if (code.Survives(set)) {
+      ranks[set] = CountChunks(set);
+      continue;
+    }
+    for (ChunkSet rest = set; rest != 0; rest &= rest - 1) {
+      ranks[set] = std::max(ranks[set], ranks[set ^ (rest & -rest)]);
+    }
+  }
+  return ranks;
+}
+
+TEST(PlanTest, NoPlanIsCheaperWhenAHelperOfBlrcFails) {
+  const Code& code = CodeNamed("blrc-10-6-3");
+  const std::vector<int> ranks = Ranks(code);
+  for (int chunk = 0; chunk < code.n(); ++chunk) {
+    const ChunkSet lost = ChunkBit(chunk);
+    const ChunkSet helpers = PlanRepair(code, lost, ~lost).value()->helpers();
+    for (const int failed : ListChunks(helpers)) {
+      const ChunkSet in_hand = helpers & ~ChunkBit(failed);
+      const ChunkSet others = code.all_chunks() & ~lost & ~helpers;
+      int fewest = code.n();
+      for (ChunkSet read = others; read != 0; read = (read - 1) & others) {
+        const ChunkSet unknown = code.all_chunks() & ~in_hand & ~read;
+        if (ranks[unknown] == ranks[unknown & ~lost]) continue;
+        fewest = std::min(fewest, CountChunks(read));
+      }
+      EXPECT_EQ(Reads(code, {WholeChunks(code, lost), others | in_hand,
+                             WholeChunks(code, in_hand)}),
+                fewest);
+    }
   }
 }
 

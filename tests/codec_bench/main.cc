@@ -1,8 +1,8 @@
 // Coding speed on one core, beside ISA-L's Reed-Solomon on the same buffers.
 //
 // The two take turns within each benchmark and are timed in thread CPU time, so
-// `vs_isal` stays meaningful on a busy machine. Speeds count the stripe's data
-// for encoding and decoding, and the rebuilt chunk for repair.
+// that other work on the machine slows both alike. Speeds count the stripe's
+// data for encoding and decoding, and the rebuilt chunk for repair.
 
 #include <benchmark/benchmark.h>
 #include <isa-l/erasure_code.h>
@@ -169,7 +169,13 @@ void RegisterAll() {
                                  name, ChunkBit(0));
     benchmark::RegisterBenchmark(label("plan_two_losses").c_str(), LoadAndPlan,
                                  name, ChunkBit(0) | ChunkBit(5));
-    benchmark::RegisterBenchmark(label("create").c_str(), Create, name);
+  }
+  // The default, and the searches that take longest among the published codes.
+  for (const std::string name :
+       {"htecx-10-4-64", "htecx-16-4-64", "htec-10-4-6", "htec-10-4-64",
+        "blrc-10-6-3", "bxor-10-6-3"}) {
+    benchmark::RegisterBenchmark(("create/" + name).c_str(), Create, name)
+        ->Unit(benchmark::kMillisecond);
   }
   RegisterCompute("encode", "bxor-10-6-3", FirstChunks(16) & ~FirstChunks(10));
 }
