@@ -25,11 +25,19 @@ TEST(CodeCommandTest, DescribesACode) {
   EXPECT_EQ(report["repair_cost"]["double_data"].number(), 4);
   EXPECT_EQ(report["repair_cost"]["double_any"].number(), 4);
 
-  const Json larger =
-      OctoCode({"describe", "htecx-4-2-8", "--json", "--node-size", "32TB"})
+  // The years from each number of dead nodes to the next. Rebuilding reads 2.5
+  // nodes' worth with one dead and 4 with two.
+  constexpr double kFailures = 0.05;
+  constexpr double kNodesRead = 365.25 * 86400 * 50e6 / 32e12;
+  const double first = 1 / (6 * kFailures);
+  const double second = (1 + kNodesRead / 2.5 * first) / (5 * kFailures);
+  const double third = (1 + kNodesRead / 4 * second) / (4 * kFailures);
+  const Json modelled =
+      OctoCode({"describe", "htecx-4-2-8", "--json", "--node-size", "32TB",
+                "--failure-rate", "0.05", "--repair-bandwidth", "50MB"})
           .json();
-  EXPECT_NEAR(report["mttdl_years"].number() / larger["mttdl_years"].number(),
-              4, 0.01);
+  EXPECT_NEAR(modelled["mttdl_years"].number() / (first + second + third), 1,
+              1e-9);
 
   const RunResult text = OctoCode({"describe", "bxor-4-4-3"});
   EXPECT_TRUE(absl::StrContains(text.out, "RANDOM GF(4)")) << text;
