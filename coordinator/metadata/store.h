@@ -99,7 +99,9 @@ struct EtcdOptions {
   // Allows members beyond loopback without TLS.
   bool insecure = false;
   // Superseded values are kept for between this long and twice as long.
-  absl::Duration history = absl::Seconds(30);
+  // Each compaction walks all keys, pausing 10 ms for every thousand, so with
+  // millions of them a shorter time would queue compactions without end.
+  absl::Duration history = absl::Minutes(5);
 };
 
 // `location` is "etcd://HOST:PORT,..." or a folder, which is created if need
