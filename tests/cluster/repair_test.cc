@@ -96,6 +96,20 @@ TEST(RepairClusterTest, PausesInAMassOutageUntilToldToGoOn) {
   EXPECT_TRUE(objects.Intact());
 }
 
+TEST(RepairClusterTest, ANodeThatCannotBeCalledIsAwayDespiteItsHeartbeats) {
+  TestCluster cluster({.nodes = 3});
+  const Objects objects(cluster, "rs-2-1", 3);
+  cluster.node(0).Stop();
+  cluster.node(0).Restart({.flags = {"--advertise", cluster.endpoint()}});
+  ASSERT_TRUE(Eventually([&] {
+    const v1::NodeReport node = ReportOf(cluster, 0);
+    return node.address() == cluster.endpoint() &&
+           node.state() == v1::NodeReport::STATE_SUSPECT;
+  }));
+  EXPECT_TRUE(FailsWith(cluster.Octo({"fsck"}), "3 degraded"));
+  EXPECT_EQ(cluster.OctoJson({"repair", "resume"})["nodes"].size(), 1);
+}
+
 TEST(RepairClusterTest, ARestartKeepsTheLimitsAndRepairsNothing) {
   TestCluster cluster({.nodes = 4, .dead_after = kSoon});
   const Objects objects(cluster, "rs-2-1", 10);

@@ -6,8 +6,9 @@
 namespace octo::test {
 namespace {
 
-// One stripe of rs-2-1, whose chunks are large enough to get a table each.
-constexpr size_t kLargeBytes = 2 << 20;
+// One stripe, whose chunks are large enough to go straight to a table each.
+constexpr char kLargeCode[] = "htecx-2-2-4";
+constexpr size_t kLargeBytes = 8 << 20;
 
 // Flips a byte in the middle of each large table; returns how many there were.
 int Rot(const TestDaemon& node) {
@@ -26,12 +27,12 @@ int Rot(const TestDaemon& node) {
 }
 
 TEST(ScrubClusterTest, FindsRotInParityAndRepairsItWithoutASpareNode) {
-  TestCluster cluster({.nodes = 3});
-  cluster.CreateBucket("b", "rs-2-1");
+  TestCluster cluster({.nodes = 4});
+  cluster.CreateBucket("b", kLargeCode);
   const std::string data = SeededBytes(1, kLargeBytes);
   ASSERT_OK(cluster.Put("b", "k", data));
   const Json clean = cluster.OctoJson({"scrub", "--wait"});
-  EXPECT_EQ(clean["verified_chunks"].integer(), 3);
+  EXPECT_EQ(clean["verified_chunks"].integer(), 4);
   EXPECT_EQ(clean["damaged_chunks"].integer(), 0);
 
   const std::vector<int> nodes = cluster.NodesOf("b", "k");
@@ -39,13 +40,13 @@ TEST(ScrubClusterTest, FindsRotInParityAndRepairsItWithoutASpareNode) {
   EXPECT_EQ(cluster.OctoJson({"scrub", "--wait"})["damaged_chunks"].integer(),
             1);
   ASSERT_TRUE(cluster.BecomesHealthy());
-  cluster.node(nodes[0]).Kill();
+  for (int chunk : {0, 1}) cluster.node(nodes[chunk]).Kill();
   EXPECT_TRUE(cluster.Holds("b", "k", data));
 }
 
 TEST(ScrubClusterTest, RotThatAReadMeetsIsRepaired) {
-  TestCluster cluster({.nodes = 3});
-  cluster.CreateBucket("b", "rs-2-1");
+  TestCluster cluster({.nodes = 4});
+  cluster.CreateBucket("b", kLargeCode);
   const std::string data = SeededBytes(1, kLargeBytes);
   ASSERT_OK(cluster.Put("b", "k", data));
   const std::vector<int> nodes = cluster.NodesOf("b", "k");
@@ -55,7 +56,7 @@ TEST(ScrubClusterTest, RotThatAReadMeetsIsRepaired) {
     EXPECT_TRUE(cluster.Holds("b", "k", data));
     return StatusOf(cluster).repair().rebuilt_chunks() == 1;
   }));
-  cluster.node(nodes[1]).Kill();
+  for (int chunk : {1, 2}) cluster.node(nodes[chunk]).Kill();
   EXPECT_TRUE(cluster.Holds("b", "k", data));
 }
 

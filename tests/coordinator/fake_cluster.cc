@@ -144,6 +144,10 @@ absl::Status FakeCluster::CallNode(const google::protobuf::Message& request,
   if (auto* order = dynamic_cast<const v1::RecodeObjectRequest*>(&request)) {
     return recode(*order);
   }
+  if (auto* order = dynamic_cast<const v1::RepairStripeRequest*>(&request)) {
+    response->CopyFrom(repair(*order));
+    return absl::OkStatus();
+  }
   FakeNode& target = node(request.GetReflection()->GetUInt64(
       request, request.GetDescriptor()->FindFieldByName("node_id")));
   if (!target.running) return absl::UnavailableError("the node is stopped");

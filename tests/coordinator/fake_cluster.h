@@ -98,6 +98,9 @@ class FakeCluster {
   Caller caller;
   // Stands in for Node.RecodeObject.
   std::function<absl::Status(const v1::RecodeObjectRequest&)> recode;
+  // Stands in for Node.RepairStripe.
+  std::function<v1::RepairStripeResponse(const v1::RepairStripeRequest&)>
+      repair;
   int inventory_calls = 0;
   // Runs before each transaction, so a test can slip a rival in. It is unset
   // while it runs.

@@ -82,6 +82,8 @@ TEST(ThousandNodesTest, PlacementAndRepairAreSpreadEvenly) {
   const Spread spread = ChunksPerNode(cluster);
   absl::PrintF("chunks per node: mean %.0f, least %.0f, most %.0f\n",
                spread.mean, spread.least, spread.most);
+  absl::PrintF("every stripe can lose %d racks\n",
+               cluster.health().Summary().rack_tolerance);
   EXPECT_LT(spread.most - spread.mean, 5 * std::sqrt(spread.mean));
   EXPECT_LT(spread.mean - spread.least, 5 * std::sqrt(spread.mean));
   EXPECT_EQ(cluster.health().Summary().rack_tolerance, 4);
