@@ -8,7 +8,8 @@
 namespace octo::http {
 namespace {
 
-constexpr size_t kMaxConnections = 32;
+// A browser holds up to six for the console, and health checks must still fit.
+constexpr size_t kMaxConnections = 128;
 
 void RespondText(Exchange& exchange, int status, absl::string_view text) {
   // The version is that of Prometheus's text format.

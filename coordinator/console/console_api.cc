@@ -72,9 +72,8 @@ absl::StatusOr<codec::ChunkSet> ParseChunks(const std::string& text, int n) {
   return chunks;
 }
 
-// The rows that rebuilding `lost` reads, by chunk; null if it cannot be done.
-std::string ReadsJson(const codec::Code& code, const v1::RoutedStripe& stripe,
-                      codec::ChunkSet lost) {
+// The chunks whose nodes are up.
+codec::ChunkSet ReadableChunks(const v1::RoutedStripe& stripe) {
   codec::ChunkSet readable = 0;
   for (int i = 0; i < stripe.routes_size(); ++i) {
     const v1::Route& route = stripe.routes(i);
@@ -82,6 +81,12 @@ std::string ReadsJson(const codec::Code& code, const v1::RoutedStripe& stripe,
       readable |= codec::ChunkBit(i);
     }
   }
+  return readable;
+}
+
+// The rows that rebuilding `lost` reads, by chunk; null if it cannot be done.
+std::string ReadsJson(const codec::Code& code, codec::ChunkSet readable,
+                      codec::ChunkSet lost) {
   std::vector<std::string> rows(code.n());
   if (lost != 0) {
     const auto plan = codec::PlanRepair(code, lost, readable);
@@ -121,13 +126,15 @@ absl::StatusOr<std::string> Stripe(const Query& query) {
                         codec::Code::Deserialize(stored.code()));
   OCTO_ASSIGN_OR_RETURN(const codec::ChunkSet lost,
                         ParseChunks(query.Text("lost"), code->n()));
+  const codec::ChunkSet readable = ReadableChunks(routed);
   return absl::StrFormat(
       R"({"size":%d,"offset":%d,"stripe":%s,"code":%s,"k":%d,"alpha":%d,)"
-      R"("sub_chunk_bytes":%d,"reads":%s})",
+      R"("sub_chunk_bytes":%d,"readable":[%s],"reads":%s})",
       found.object().size(), routed.object_offset(), ToJson(routed.stripe()),
       JsonString(code->spec().ToString()), code->k(), code->alpha(),
       codec::SubChunkBytes(code->k(), code->alpha(), routed.stripe().length()),
-      ReadsJson(*code, routed, lost));
+      absl::StrJoin(codec::ListChunks(readable), ","),
+      ReadsJson(*code, readable, lost));
 }
 
 }  // namespace

@@ -32,7 +32,7 @@ def start_browser():
     options.accept_insecure_certs = True
     for flag in ("headless", "disable-gpu", "disable-quic", "no-first-run",
                  "disable-background-networking", "disable-component-update",
-                 "disable-sync", "no-proxy-server", "window-size=1300,1020",
+                 "disable-sync", "no-proxy-server", "window-size=1300,1200",
                  "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"):
         options.add_argument("--" + flag)
     if os.geteuid() == 0:
@@ -79,16 +79,16 @@ class ConsoleTest(unittest.TestCase):
                    f"no {selector} with {text}")
 
     def screenshot(self, name):
-        self.browser.save_screenshot(
+        self.find("body")[0].screenshot(
             os.path.join(os.environ["SCREENSHOTS"], name + ".png"))
 
     def test_health_drill_and_stripes(self):
         self.start("--nodes", "16", "--racks", "4")
         self.octo("bucket", "create", "archive")
-        self.octo("bucket", "create", "odd", "--code", "blrc-10-6-3")
+        self.octo("bucket", "create", "logs", "--code", "blrc-10-6-3")
         self.octo("put", "-", "archive/backups/monday.tar",
-                  data=random.Random(1).randbytes(120 << 20))
-        self.octo("put", "-", b"odd/\xff" + MARKUP.encode(), data=b"x")
+                  data=random.Random(1).randbytes(48 << 20))
+        self.octo("put", "-", b"logs/\xff" + MARKUP.encode(), data=b"x")
         self.open()
         self.see("#verdict", "All data is safe")
         self.see("#racks", "up")
@@ -99,7 +99,7 @@ class ConsoleTest(unittest.TestCase):
         self.see("#stripe", "rs-1-3")
         self.assertEqual(self.find("main img"), [])
         self.assertEqual(self.browser.title, "Octothorpe")
-        self.octo("rm", "-r", "odd/")
+        self.octo("rm", "-r", "logs/")
 
         self.click("#drill-start")
         self.see("#drill", "Verified")
@@ -115,6 +115,7 @@ class ConsoleTest(unittest.TestCase):
             self.click(".chunk", f"D{lost}")
             self.see("#stripe", f"{lost + 1} red chunks" if lost < 4
                      else "would not survive")
+        self.click("#objects button", "monday.tar")
         problems = [entry["message"] for entry in
                     self.browser.get_log("browser")
                     if "api/drill" not in entry["message"]]
@@ -126,11 +127,25 @@ class ConsoleTest(unittest.TestCase):
         holders = [pids[node] for node in stat["stripes"][0]["nodes"]]
         os.kill(holders[0], signal.SIGKILL)
         self.see("#verdict", "Degraded")
-        self.see("#margins", "3 more failures")
+        self.see("#verdict", "3 more nodes")
+        self.see(".chunk.away", "D0")
         self.screenshot("degraded")
-        for pid in holders[1:5]:
+
+        self.octo("repair", "limits", "--rate", "64k")
+        self.octo("node", "remove", stat["stripes"][0]["nodes"][0], "--force")
+        self.see("#repair", "to go")
+        self.screenshot("repairing")
+        self.octo("repair", "limits", "--rate", "0")
+        self.see("#verdict", "All data is safe")
+        self.see("#repair", "Nothing to repair")
+        self.see("#repair", "MiB and moved")
+
+        for pid in holders[1:6]:
             os.kill(pid, signal.SIGKILL)
         self.see("#verdict", "cannot be read")
+        self.see("#margins", "Unreadable")
+        self.see("#repair", "cannot be rebuilt")
+        self.screenshot("unavailable")
         os.kill(self.cluster["coordinator"]["pid"], signal.SIGKILL)
         self.see("#verdict", "State unknown")
 

@@ -1,7 +1,7 @@
 // Rehearsing the loss of a node, and its traffic against Reed-Solomon's.
 
 import { api, ApiError, byId, bytes, counted, duration, field, make, measure,
-  messageOf, shortId } from "./page.js";
+  messageOf, shortId, show } from "./page.js";
 
 /**
  * @typedef {{nodes: string[], done: boolean, verified: boolean, failure: string,
@@ -15,11 +15,12 @@ function showDrill(drill) {
   const outcome = !drill.done ?
     make("p", "", `Rebuilding: ${bytes(drill.rebuilt_bytes)} of ${bytes(drill.lost_bytes)}.`) :
     !drill.verified ? make("p", "bad", `Failed: ${drill.failure}`) :
-    make("p", "good", `Verified ${bytes(drill.lost_bytes)} of ` +
-      `${drill.nodes.map(shortId).join(", ")} from ${counted(drill.helpers, "helper")} ` +
+    make("p", "good", `Verified ${bytes(drill.lost_bytes)} of node ` +
+      `${drill.nodes.map(shortId).join(", ")} ` +
       `in ${duration(drill.seconds)}.`);
-  byId("drill").replaceChildren(
-    measure("Sent", bytes(drill.network_bytes), drill.network_bytes / most, "accent"),
+  show("drill",
+    measure(`Sent by ${counted(drill.helpers, "helper")}`,
+      bytes(drill.network_bytes), drill.network_bytes / most, "accent"),
     measure("Reed-Solomon would send", bytes(drill.reed_solomon_bytes),
       drill.reed_solomon_bytes / most, "note"),
     outcome);
@@ -28,20 +29,21 @@ function showDrill(drill) {
 
 let offered = "";
 
-/** @param {string[]} ids The cluster's nodes. */
-export async function refreshDrill(ids) {
+/** @param {{id: string, host: string}[]} nodes */
+export async function refreshDrill(nodes) {
+  const ids = nodes.map((node) => node.id);
   // Rebuilding the list would close it under the operator's hand.
   if (ids.join() !== offered) {
     offered = ids.join();
     byId("drill-node").replaceChildren(new Option("Any node", ""),
-      ...ids.map((id) => new Option(shortId(id), id)));
+      ...nodes.map(({ id, host }) => new Option(`${shortId(id)} ${host}`, id)));
   }
   try {
     showDrill(await api("drill"));
   } catch (error) {
     if (!(error instanceof ApiError && error.status === 404)) throw error;
     field("drill-start").disabled = false;
-    byId("drill").replaceChildren(make("p", "note",
+    show("drill", make("p", "note",
       "Rebuilds and verifies the node's chunks from the others, then drops them."));
   }
 }

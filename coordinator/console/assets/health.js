@@ -1,6 +1,6 @@
 // Whether the data is safe: the verdict, nodes, margins and repair.
 
-import { bar, byId, bytes, counted, duration, make, measure, shortId } from "./page.js";
+import { bar, byId, bytes, counted, duration, make, measure, shortId, show } from "./page.js";
 
 /**
  * These follow proto/admin.proto.
@@ -15,8 +15,8 @@ import { bar, byId, bytes, counted, duration, make, measure, shortId } from "./p
  * @typedef {{health: string, stripes: number, degraded_stripes: number,
  *   unavailable_stripes: number, nodes: StorageNode[], nodes_up: number,
  *   stripes_by_margin: {margin: number, stripes: number}[], repair: Repair,
- *   tolerance: {nodes: number, racks: number}, object_bytes: number,
- *   stored_bytes: number, deletion_hold: string}} Status
+ *   tolerance: {nodes: number, hosts: number, racks: number},
+ *   object_bytes: number, stored_bytes: number, deletion_hold: string}} Status
  */
 
 /**
@@ -26,22 +26,30 @@ import { bar, byId, bytes, counted, duration, make, measure, shortId } from "./p
  */
 export function showVerdict(tone, headline, detail) {
   byId("verdict").className = tone;
-  byId("verdict").replaceChildren(make("strong", "", headline), make("span", "", detail));
+  show("verdict", make("strong", "", headline), make("span", "", detail));
+}
+
+/** @param {Status} status */
+function describeTolerance({ stripes, tolerance: { nodes, hosts, racks } }) {
+  if (stripes === 0) return "Nothing is stored yet.";
+  if (nodes === 0) return "One more failure could lose data.";
+  const losses = [counted(nodes, "more node")];
+  if (hosts > 0 && hosts < nodes) losses.push(counted(hosts, "host"));
+  if (racks > 0) losses.push(counted(racks, "rack"));
+  return `Every object survives the loss of ${losses.join(" or ")}.`;
 }
 
 /** @param {Status} status */
 function showHealth(status) {
   const up = `${status.nodes_up} of ${counted(status.nodes.length, "node")} up.`;
-  const margin = status.stripes === 0 ? "" :
-    ` Every object survives the loss of ${counted(status.tolerance.nodes, "more node")}` +
-    ` or ${counted(status.tolerance.racks, "rack")}.`;
+  const detail = `${up} ${describeTolerance(status)}`;
   if (status.health === "unavailable") {
     showVerdict("bad", "Some data cannot be read",
       `${counted(status.unavailable_stripes, "stripe")} short of chunks. ${up} Run octo fsck.`);
   } else if (status.health === "degraded") {
-    showVerdict("warn", "Degraded, all data readable", up + margin);
+    showVerdict(status.tolerance.nodes === 0 ? "bad" : "warn", "Degraded, all data readable", detail);
   } else if (status.health === "healthy") {
-    showVerdict("good", "All data is safe", up + margin);
+    showVerdict("good", "All data is safe", detail);
   } else {
     showVerdict("note", "Checking what the nodes hold", up);
   }
@@ -56,29 +64,40 @@ function nodeTile(node) {
   const fill = 1 - node.free_bytes / node.capacity_bytes;
   const tile = make("div", `node ${tone}`,
     make("div", "pair", make("code", "note", shortId(node.id)), make("b", "", state)),
+    make("div", "host", node.host),
     make("div", "pair note", make("span", "", bytes(node.used_bytes)),
-      make("span", "", node.capacity_bytes ? `${Math.round(100 * fill)}%` : "")),
+      make("span", "", node.capacity_bytes ? `disk ${Math.round(100 * fill)}%` : "")),
     bar(fill, "accent"));
   tile.title = [node.id, `${node.host} (${node.address})`,
     `${bytes(node.free_bytes)} free`, node.storage_fault].join("\n");
   return tile;
 }
 
+const compareNames = new Intl.Collator("en", { numeric: true }).compare;
+
 /** @param {StorageNode[]} nodes */
 function showRacks(nodes) {
-  const racks = [...new Set(nodes.map((node) => node.rack))].sort();
-  byId("racks").replaceChildren(...racks.map((rack) => make("div", "",
+  const racks = [...new Set(nodes.map((node) => node.rack))].sort(compareNames);
+  nodes = [...nodes].sort((a, b) => compareNames(a.host, b.host));
+  show("racks", ...racks.map((rack) => make("div", "",
     make("h3", "", rack || "no rack"),
     make("div", "nodes", ...nodes.filter((node) => node.rack === rack).map(nodeTile)))));
 }
 
 /** @param {Status} status */
 function showMargins(status) {
-  byId("margins").replaceChildren(
-    ...status.stripes_by_margin.map(({ margin, stripes }) => measure(
-      margin < 0 ? "Unreadable" : counted(margin, "more failure"),
-      counted(stripes, "stripe"), stripes / status.stripes,
-      margin < 1 ? "bad" : margin === 1 ? "warn" : "good")),
+  const counts = new Map(status.stripes_by_margin.map(({ margin, stripes }) => [margin, stripes]));
+  const cells = [];
+  for (let margin = Math.max(0, ...counts.keys()); margin >= (counts.has(-1) ? -1 : 0); --margin) {
+    const stripes = counts.get(margin) ?? 0;
+    cells.push(
+      make("span", stripes ? "" : "note", margin < 0 ? "Unreadable" : counted(margin, "more failure")),
+      // A few stripes in danger among millions must still show.
+      bar(stripes && Math.max(0.02, stripes / status.stripes),
+        margin < 1 ? "bad" : margin === 1 ? "warn" : "good"),
+      make("b", stripes ? "" : "note", stripes.toLocaleString("en")));
+  }
+  show("margins", make("div", "histogram", ...cells),
     make("p", "note",
       `${bytes(status.object_bytes)} of objects in ${bytes(status.stored_bytes)} of chunks.`));
 }
@@ -87,27 +106,34 @@ function showMargins(status) {
 let peakBacklog = 0;
 
 /** @param {Status} status */
-function showRepair({ repair, degraded_stripes: degraded, deletion_hold: hold }) {
+function showRepair({ repair, degraded_stripes: degraded, unavailable_stripes: unreadable,
+  deletion_hold: hold }) {
   peakBacklog = repair.backlog_bytes && Math.max(peakBacklog, repair.backlog_bytes);
   const lines = [];
   if (repair.paused) lines.push(make("p", "bad", `Paused: ${repair.paused}`));
+  if (unreadable > 0) {
+    lines.push(make("p", "bad", `${counted(unreadable, "stripe")} cannot be rebuilt until nodes return.`));
+  }
   if (repair.backlog_stripes > 0) {
+    const rate = repair.bytes_per_second ? `, at ${bytes(repair.bytes_per_second)}/s` : "";
     lines.push(measure(
-      `${counted(repair.backlog_stripes, "stripe")} to go, at ${bytes(repair.bytes_per_second)}/s`,
+      `${counted(repair.backlog_stripes, "stripe")} to go${rate}`,
       repair.seconds_left ? duration(repair.seconds_left) : "",
       1 - repair.backlog_bytes / peakBacklog, "accent"));
   } else if (degraded > 0) {
     lines.push(make("p", "warn", `${counted(degraded, "stripe")} waiting for a silent ` +
       "node to return or be declared dead."));
-  } else {
+  } else if (unreadable === 0) {
     lines.push(make("p", "", repair.rebalancing ? "Rebalancing." : "Nothing to repair."));
   }
   lines.push(
-    ...repair.stuck.map((stuck) => make("p", "bad", `${stuck.bucket}/${stuck.key}: ${stuck.reason}`)),
-    make("p", "note", `Rebuilt ${bytes(repair.rebuilt_bytes)} and moved ` +
+    ...repair.stuck.map((stuck) => make("p", "bad", `${stuck.bucket}/${stuck.key}: ${stuck.reason}`)));
+  if (repair.rebuilt_bytes + repair.moved_bytes > 0) {
+    lines.push(make("p", "note", `Rebuilt ${bytes(repair.rebuilt_bytes)} and moved ` +
       `${bytes(repair.moved_bytes)}, with ${bytes(repair.network_bytes)} of traffic.`));
+  }
   if (hold) lines.push(make("p", "warn", `Deletion is on hold: ${hold}`));
-  byId("repair").replaceChildren(...lines);
+  show("repair", ...lines);
 }
 
 /** @param {Status} status */

@@ -4,6 +4,7 @@ import { refreshBuckets } from "./buckets.js";
 import { refreshDrill } from "./drill.js";
 import { showStatus, showVerdict } from "./health.js";
 import { api, ApiError, byId, field, messageOf } from "./page.js";
+import { refreshStripe } from "./stripe.js";
 
 const REFRESH_MILLIS = 1000;
 
@@ -15,7 +16,8 @@ async function refresh() {
     byId("sign-in").hidden = true;
     byId("cluster").hidden = false;
     byId("cluster").className = "";
-    await Promise.all([refreshBuckets(), refreshDrill(status.nodes.map((node) => node.id))]);
+    await Promise.all([refreshBuckets(), refreshDrill(status.nodes),
+      refreshStripe([status.health, ...status.nodes.map((node) => node.state)].join())]);
   } catch (error) {
     if (error instanceof ApiError && (error.status === 401 || error.status === 403)) {
       const tried = sessionStorage.getItem("key") !== null || error.status === 403;

@@ -43,6 +43,18 @@ export function byId(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));
 }
 
+/**
+ * Fills an element, unless it looks like that already: replacing its children
+ * would close their tooltips and drop the text that was selected.
+ * @param {string} id
+ * @param {...Node} children
+ */
+export function show(id, ...children) {
+  const old = byId(id).childNodes;
+  if (old.length === children.length && children.every((child, i) => child.isEqualNode(old[i]))) return;
+  byId(id).replaceChildren(...children);
+}
+
 /** @param {string} id */
 export function field(id) {
   return /** @type {HTMLInputElement} */ (byId(id));

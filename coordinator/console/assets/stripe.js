@@ -6,7 +6,7 @@ import { api, button, byId, bytes, counted, make, messageOf, shortId } from "./p
  * @typedef {{bucket: string, key: string, offset: number, lost: number[]}} View
  * @typedef {{size: number, offset: number, code: string, k: number,
  *   alpha: number, sub_chunk_bytes: number, reads: number[][] | null,
- *   stripe: {length: number, chunks: {node_id: string}[]}}} Layout
+ *   readable: number[], stripe: {length: number, chunks: {node_id: string}[]}}} Layout
  */
 
 /**
@@ -21,7 +21,8 @@ function chunkColumn(view, layout, index) {
     (_, row) => make("div", read.has(row) ? "read" : ""));
   const node = layout.stripe.chunks[index].node_id;
   const toggled = lost ? view.lost.filter((other) => other !== index) : [...view.lost, index];
-  const column = button("chunk", () => showStripe({ ...view, lost: toggled }),
+  const column = button(layout.readable.includes(index) ? "chunk" : "chunk away",
+    () => showStripe({ ...view, lost: toggled }),
     index < layout.k ? `D${index}` : `P${index - layout.k}`,
     make("div", layout.alpha > 64 ? "rows dense" : "rows", ...rows),
     make("code", "", /^0+$/.test(node) ? "none" : shortId(node)));
@@ -60,10 +61,24 @@ function heading(view, layout) {
 }
 
 let latest = 0;
+/** @type {View | undefined} */
+let current;
+let knownState = "";
+
+/**
+ * Draws the open stripe again if its chunks may have come or gone.
+ * @param {string} state Changes whenever the cluster's health does.
+ */
+export async function refreshStripe(state) {
+  if (state === knownState) return;
+  knownState = state;
+  if (current) await showStripe(current);
+}
 
 /** @param {View} view */
 export async function showStripe(view) {
   const mine = ++latest;
+  current = view;
   let parts;
   try {
     /** @type {Layout} */
@@ -71,6 +86,9 @@ export async function showStripe(view) {
       offset: String(view.offset), lost: view.lost.join() });
     const columns = layout.stripe.chunks.map((_, index) => chunkColumn(view, layout, index));
     parts = [heading(view, layout), make("div", "chunks", ...columns), summary(view, layout)];
+    if (layout.readable.length < columns.length) {
+      parts.push(make("p", "warn", "Chunks labelled in amber cannot be read: their nodes are away."));
+    }
   } catch (error) {
     parts = [make("p", "note", messageOf(error))];
   }
