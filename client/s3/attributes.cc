@@ -19,6 +19,8 @@ constexpr size_t kMaxMetadataBytes = 2 << 10;
 // upload that could begin can also be completed.
 constexpr size_t kMaxUserAttributeBytes = 6 << 10;
 constexpr size_t kMaxPartSizesBytes = 1536;
+// What storing a header takes beyond its name and value, at most.
+constexpr size_t kFramingBytes = 9;
 static_assert(kMaxUserAttributeBytes + kMaxPartSizesBytes + 512 <=
               kMaxAttributeBytes);
 
@@ -58,7 +60,7 @@ absl::StatusOr<Attributes> AttributesOfRequest(const Request& request) {
         name == "content-encoding" ? WithoutAwsChunked(sent) : sent;
     if (value.empty() && !is_metadata) continue;
     const size_t bytes = name.size() + value.size();
-    all_bytes += bytes;
+    all_bytes += bytes + kFramingBytes;
     if (is_metadata) metadata_bytes += bytes - kMetadataPrefix.size();
     attributes.headers[name] = std::move(value);
   }

@@ -15,21 +15,19 @@ constexpr size_t kMaxKeysPerBatch = 1000;
 // Deletes that run together share the coordinator's disk flushes.
 constexpr size_t kParallelDeletes = 8;
 
-// A missing key is no error. With `if_match`, only that version is deleted.
+// As in S3, a missing key is an error only with `if_match`.
 absl::Status DeleteKey(const Call& call, absl::string_view key,
                        std::optional<absl::string_view> if_match) {
   const std::string& bucket = call.request.bucket;
-  absl::Status status;
   if (!if_match) {
-    status = call.client.Delete(bucket, key);
-  } else if (const auto object = call.client.Stat(bucket, key); !object.ok()) {
-    status = object.status();
-  } else if (EtagMatches(*if_match, object->attributes.etag)) {
-    status = call.client.DeleteVersion(bucket, key, object->version_id);
-  } else {
-    status = PreconditionError();
+    const absl::Status status = call.client.Delete(bucket, key);
+    return ReasonOf(status) == reason::kNoSuchKey ? absl::OkStatus() : status;
   }
-  return ReasonOf(status) == reason::kNoSuchKey ? absl::OkStatus() : status;
+  OCTO_ASSIGN_OR_RETURN(const ObjectInfo object, call.client.Stat(bucket, key));
+  if (!EtagMatches(*if_match, object.attributes.etag)) {
+    return PreconditionError();
+  }
+  return call.client.DeleteVersion(bucket, key, object.version_id);
 }
 
 absl::Status DeleteListed(const Call& call, const XmlElement& object) {

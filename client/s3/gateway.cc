@@ -51,13 +51,19 @@ absl::Status Gateway::Serve(http::Exchange& exchange, Reply& reply,
   const http::Request& http = exchange.request();
   OCTO_ASSIGN_OR_RETURN(const Request request,
                         Request::Parse(http, settings_.domains));
+  const absl::StatusOr<const Route*> found = FindRoute(request);
+  if (found.ok()) {
+    *operation = (*found)->operation;
+  } else if (http.method == "POST" || http.method == "OPTIONS") {
+    // Form uploads and CORS preflights have no signature to blame instead.
+    return found.status();
+  }
   OCTO_ASSIGN_OR_RETURN(const SignatureClaim claim,
                         ParseSignature(http, absl::Now()));
   OCTO_ASSIGN_OR_RETURN(const User user, keys_.Find(claim.key_id));
   OCTO_ASSIGN_OR_RETURN(const SignatureChain signatures,
                         VerifySignature(http, claim, user.key.secret));
-  OCTO_ASSIGN_OR_RETURN(const Route* route, FindRoute(request));
-  *operation = route->operation;
+  OCTO_ASSIGN_OR_RETURN(const Route* route, found);
   const Call call{settings_,  request, claim,
                   signatures, user,    client_.WithKey(user.key),
                   exchange,   reply};

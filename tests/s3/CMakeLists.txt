@@ -16,6 +16,6 @@ endfunction()
 
 s3_client_test(AwsCli aws_cli_test.py)
 s3_client_test(JavaScript js_sdk_test.py)
-foreach(topic Object Multipart Access Failure)
+foreach(topic Object Multipart Access Maintenance Failure)
   s3_client_test(Boto3${topic} boto3_test.py ${topic}Test)
 endforeach()

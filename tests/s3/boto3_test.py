@@ -12,6 +12,7 @@ import urllib.error
 import urllib.request
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import boto3
 from botocore.auth import S3SigV4Auth
@@ -20,7 +21,8 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 from urllib3.exceptions import HTTPError
 
-from s3_cluster import BIN, MIB, Cluster, run, seeded_bytes, wait_until
+from s3_cluster import (BIN, MIB, Cluster, peak_memory, run, seeded_bytes,
+                        wait_until)
 
 PARTS = {1: seeded_bytes(1, 5 * MIB), 7: seeded_bytes(7, 5 * MIB + 1),
          10000: b"the last part"}
@@ -185,7 +187,27 @@ class ObjectTest(GatewayTest):
         self.refused("NotImplemented", self.s3.put_bucket_versioning,
                      Bucket=self.bucket,
                      VersioningConfiguration={"Status": "Enabled"})
+        form = self.s3.generate_presigned_post(self.bucket, "k")
+        for method in "POST", "OPTIONS":
+            with self.assertRaisesRegex(urllib.error.HTTPError, "501"):
+                urllib.request.urlopen(
+                    urllib.request.Request(form["url"], b"", method=method))
         self.assertEqual(self.get(), b"old")
+
+    def test_memory_does_not_grow_with_the_object(self):
+        gateway = self.cluster.start_gateway("--memory", "16MiB", "--skip-md5")
+        if "san.so" in Path(f"/proc/{gateway['pid']}/maps").read_text():
+            self.skipTest("a sanitizer holds on to freed memory")
+        size, target = 32 * len(PARTS[1]), f"/{self.bucket}/k"
+        before = peak_memory(gateway["pid"])
+        put = self.raw("PUT", target, {"Content-Length": str(size)},
+                       [PARTS[1]] * 32, gateway["address"]).getresponse()
+        self.assertEqual(put.status, 200)
+        got = self.raw("GET", target, {}, b"", gateway["address"])
+        reply = got.getresponse()
+        for _ in range(32):
+            self.assertTrue(reply.read(len(PARTS[1])) == PARTS[1])
+        self.assertLess(peak_memory(gateway["pid"]) - before, size * 3 // 4)
 
     def test_listings_page_through_odd_keys(self):
         keys = ["\x01", " ", "a/1", "a/2", "a0", "b+%&<", "c//", "é/\r\n"]
@@ -263,6 +285,20 @@ class MultipartTest(GatewayTest):
             **upload, MultipartUpload=parts,
             ChecksumCRC32=b64(zlib.crc32(WHOLE).to_bytes(4, "big")))
         self.assertHolds(WHOLE, ChecksumMode="ENABLED")
+
+    def test_an_upload_that_begins_can_be_completed(self):
+        # Each header costs a few bytes beyond its name and value.
+        def begin(count):
+            headers = {f"x-amz-meta-{n:03}": "" for n in range(count)}
+            return self.raw("POST", f"/{self.bucket}/k?uploads", headers,
+                            ).getresponse().read()
+
+        self.assertIn(b"MetadataTooLarge", begin(408))
+        self.assertIn(b"UploadId", begin(267))
+        begun, = self.s3.list_multipart_uploads(Bucket=self.bucket)["Uploads"]
+        upload = self.at | {"UploadId": begun["UploadId"]}
+        parts = self.send_parts(upload, {1: b"x"})
+        self.s3.complete_multipart_upload(**upload, MultipartUpload=parts)
 
     def test_parts_are_copied(self):
         self.put(b"0123456789", "source")
@@ -380,15 +416,20 @@ class AccessTest(GatewayTest):
             check=False))
 
 
-class FailureTest(GatewayTest):
-    def test_etags_survive_recode(self):
+class MaintenanceTest(GatewayTest):
+    def test_etags_survive_recode_and_repair(self):
         upload = self.begin_upload()
         etag = self.s3.complete_multipart_upload(
             **upload, MultipartUpload=self.send_parts(upload, PARTS))["ETag"]
-        self.cluster.octo("recode", self.bucket, "--code", "rs-3-2", "--wait")
+        self.cluster.octo("recode", self.bucket, "--code", "rs-3-1", "--wait")
         self.assertHolds(WHOLE, IfMatch=etag)
         self.assertHolds(PARTS[7], PartNumber=2)
+        stripe = self.cluster.octo("stat", f"{self.bucket}/k")["stripes"][0]
+        self.cluster.octo("drill", "--node", stripe["nodes"][0], "--commit")
+        self.assertHolds(WHOLE, IfMatch=etag)
 
+
+class FailureTest(GatewayTest):
     def test_dead_nodes(self):
         self.addCleanup(self.cluster.up)
         self.put(WHOLE)

@@ -65,6 +65,8 @@ async function honoursConditions() {
   await s3.putObject({ Bucket, Key: "once", Body: "2", IfMatch: ETag });
   await assert.rejects(s3.deleteObject({ Bucket, Key: "once", IfMatch: ETag }),
                        { name: "PreconditionFailed" });
+  await assert.rejects(s3.deleteObject({ Bucket, Key: "none", IfMatch: "*" }),
+                       { name: "NoSuchKey" });
   await expectObject("once", Buffer.from("2"));
 }
 

@@ -32,6 +32,11 @@ def wait_until(condition: Callable[[], object], what: str) -> None:
         time.sleep(0.05)
 
 
+def peak_memory(pid: int) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) << 10
+
+
 def run(*command: object, check: bool = True) -> str:
     """Returns the output; without `check`, the error output too."""
     result = subprocess.run([str(word) for word in command], text=True,
@@ -44,10 +49,10 @@ def run(*command: object, check: bool = True) -> str:
 class Cluster:
     """Starts at once, and points this process's environment at itself."""
 
-    def __init__(self, *flags: str) -> None:
+    def __init__(self, *flags: str, nodes: int = 5) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="octo-s3-test-"))
         self.dir = self.folder / "cluster"
-        self._flags = flags
+        self._flags = ("--nodes", str(nodes), *flags)
         self._gateways: list[subprocess.Popen[bytes]] = []
         for name in list(os.environ):
             if (name.startswith(("AWS_", "OCTO_"))
@@ -72,7 +77,7 @@ class Cluster:
     def up(self) -> None:
         """Also restarts whatever has been killed."""
         run(BIN / "octo", "cluster", "up", "--dir", self.dir, "--s3",
-            "--nodes", 5, *self._flags)
+            *self._flags)
         self.layout = json.loads((self.dir / "cluster.json").read_text())
         self._killed: set[int] = set()
 
