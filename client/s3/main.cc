@@ -80,6 +80,14 @@ absl::Status CheckOptions(const Options& options) {
         " would send objects over the network in the clear; give --https-cert "
         "and --https-key, or --insecure to accept that");
   }
+  // Run lifts the daemon's own check, which would cover this port too.
+  const auto monitor = Address::Parse(options.daemon.http_listen);
+  if (monitor.ok() && !monitor->IsLoopback() && !options.daemon.insecure &&
+      options.daemon.tls_dir.empty()) {
+    return UsageError("--http-listen " + options.daemon.http_listen +
+                      " would serve metrics over the network in the clear; "
+                      "give --tls-dir, or --insecure to accept that");
+  }
   return absl::OkStatus();
 }
 
@@ -92,7 +100,7 @@ absl::StatusOr<http::ServerOptions> ServerOptionsOf(const Options& options) {
     OCTO_ASSIGN_OR_RETURN(server.certificate,
                           ReadFile(options.certificate_file));
     OCTO_ASSIGN_OR_RETURN(server.private_key,
-                          ReadFile(options.private_key_file));
+                          ReadSecretFile(options.private_key_file));
   }
   return server;
 }

@@ -124,13 +124,14 @@ absl::StatusOr<SignatureClaim> ParsePresigned(const http::Fields& query,
     return OtherAlgorithmError();
   }
   const auto signed_at = ParseTimestamp(ValueOf(query, "X-Amz-Date"));
-  const auto seconds = ParseNumber(ValueOf(query, "X-Amz-Expires"));
+  const std::string lifetime = ValueOf(query, "X-Amz-Expires");
+  const auto seconds = ParseNumber(absl::StripPrefix(lifetime, "-"));
   if (!signed_at || !seconds || *seconds > kMaxPresignedSeconds) {
     return Error(kAuthorizationQueryParametersError,
                  "X-Amz-Date and an X-Amz-Expires of at most ",
                  kMaxPresignedSeconds, " seconds are required.");
   }
-  if (now > *signed_at + absl::Seconds(*seconds)) {
+  if (lifetime.starts_with("-") || now > *signed_at + absl::Seconds(*seconds)) {
     return Error(kAccessDenied, "Request has expired");
   }
   if (now < *signed_at - kMaxClockSkew) {

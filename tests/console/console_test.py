@@ -118,7 +118,7 @@ class ConsoleTest(unittest.TestCase):
         self.click("#objects button", "monday.tar")
         problems = [entry["message"] for entry in
                     self.browser.get_log("browser")
-                    if "api/drill" not in entry["message"]]
+                    if "status of 404" not in entry["message"]]
         self.assertEqual(problems, [])
 
         stat = json.loads(self.octo("stat", "--json",

@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import boto3
-from botocore.auth import S3SigV4Auth
+from botocore.auth import S3SigV4Auth, S3SigV4QueryAuth
 from botocore.awsrequest import AWSRequest
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
@@ -381,7 +381,11 @@ class AccessTest(GatewayTest):
             urllib.request.Request(put, b"data", method="PUT")).close()
         get = self.s3.generate_presigned_url("get_object", self.at)
         self.assertEqual(urllib.request.urlopen(get).read(), b"data")
-        for url in put, get.split("?")[0], get.replace("/k?", "/l?"):
+        unsigned = get.split("?")[0]
+        expired = AWSRequest("GET", unsigned)
+        S3SigV4QueryAuth(boto3.Session().get_credentials(), "s3", "us-east-1",
+                         expires=-3600).add_auth(expired)
+        for url in put, unsigned, get.replace("/k?", "/l?"), expired.url:
             with self.assertRaisesRegex(urllib.error.HTTPError, "403"):
                 urllib.request.urlopen(url)
 
@@ -411,9 +415,18 @@ class AccessTest(GatewayTest):
         wait_until(lambda: b'{code="OK",operation="PutObject"} 1'
                    in urllib.request.urlopen(monitor + "/metrics").read(),
                    "the put is counted")
-        self.assertIn("--https-cert", run(
-            BIN / "octo-s3", "--endpoint", "127.0.0.1:1", "--https-key", "k",
-            check=False))
+
+    def test_unsafe_settings_are_refused(self):
+        key = self.cluster.folder / "readable.key"
+        key.touch()
+        key.chmod(0o644)
+        https = "--https-cert", key, "--https-key", key
+        for complaint, flags in (
+                ("go together", https[2:]), ("chmod", https),
+                ("--insecure", (*https, "--http-listen", "0.0.0.0:0"))):
+            self.assertIn(complaint, run(
+                BIN / "octo-s3", "--endpoint", self.cluster.layout["endpoint"],
+                *flags, check=False))
 
 
 class MaintenanceTest(GatewayTest):

@@ -86,7 +86,8 @@ export function measure(label, value, share, tone) {
 export function bytes(count) {
   const power = Math.min(5, Math.floor(Math.log2(count || 1) / 10));
   if (power === 0) return `${count} B`;
-  return `${(count / 1024 ** power).toFixed(1)} ${" KMGTP"[power]}iB`;
+  const scaled = count / 1024 ** power;
+  return `${scaled.toFixed(scaled < 100 ? 1 : 0)} ${" KMGTP"[power]}iB`;
 }
 
 /** @param {number} seconds */
