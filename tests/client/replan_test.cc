@@ -19,8 +19,12 @@ class DegradedStripe {
   explicit DegradedStripe(const std::string& spec) : cluster(spec, 0) {
     const client::Buffer buffer(data_.size());
     std::memcpy(buffer.data(), data_.data(), data_.size());
+    client::StripeWriteOptions options;
+    options.relocate = [this](auto& routed, auto& indexes, auto& failed) {
+      return cluster.Relocate(routed, indexes, failed);
+    };
     stripe_ = Must(client::WriteStripe(pool_, cluster.Allocate(0, data_.size()),
-                                       cluster.code(), buffer, {}, {}));
+                                       cluster.code(), buffer, {}, options));
     stripe_.mutable_routes(0)->Clear();
   }
 
