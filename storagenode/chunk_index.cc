@@ -9,6 +9,7 @@
 #include "common/status.h"
 #include "common/text.h"
 #include "rocksdb/write_batch.h"
+#include "storagenode/record_format.h"
 #include "storagenode/rows.h"
 
 namespace octo::node {
@@ -37,11 +38,13 @@ void PutRecords(uint64_t chunk_id, const v1::ChunkRecord& record,
   slot.set_chunk_id(chunk_id);
   slot.set_alpha(record.alpha());
   slot.set_sub_chunk_bytes(record.sub_chunk_bytes());
-  batch.Put(ChunkKey(chunk_id), record.SerializeAsString());
-  batch.Put(SlotKey(record.shelf(), record.slot()), slot.SerializeAsString());
+  batch.Put(ChunkKey(chunk_id), EncodeRecord(record));
+  batch.Put(SlotKey(record.shelf(), record.slot()), EncodeRecord(slot));
 }
 
 absl::Status IndexDamage(const absl::Status& status, Database& database) {
+  // Nothing may be reclaimed around a record of another version.
+  if (absl::IsFailedPrecondition(status)) return database.Fail(status);
   if (!absl::IsDataLoss(status)) return status;
   return database.Fail(WithContext(status, "the chunk index is damaged"));
 }
@@ -91,7 +94,8 @@ absl::Status ChunkIndex::Recount() {
                              SlotKey(record.shelf(), record.slot()), &slot))) {
       PutRecords(chunk_id, record, batch);
     }
-    if (!Header(chunk_id).ok()) headless.push_back(chunk_id);
+    if (absl::IsDataLoss(Header(chunk_id).status()))
+      headless.push_back(chunk_id);
     return true;
   }));
   MarkDamaged(headless);
@@ -116,10 +120,7 @@ absl::Status ChunkIndex::Get(rocksdb::ColumnFamilyHandle* family,
   const rocksdb::Status status = database_.db().Get({}, family, key, &value);
   if (status.IsNotFound()) return absl::NotFoundError("");
   if (!status.ok()) return IndexDamage(FromRocksRead(status), database_);
-  if (!record->ParseFromArray(value.data(), static_cast<int>(value.size()))) {
-    return IndexDamage(absl::DataLossError("unreadable record"), database_);
-  }
-  return absl::OkStatus();
+  return IndexDamage(DecodeRecord(View(value), record), database_);
 }
 
 absl::Status ChunkIndex::Scan(
@@ -133,12 +134,12 @@ absl::Status ChunkIndex::Scan(
   const std::unique_ptr<rocksdb::Iterator> at(
       database_.db().NewIterator(options, database_.index()));
   for (at->Seek(first); at->Valid(); at->Next()) {
-    const absl::string_view value = View(at->value());
-    if (at->key().size() != first.size() ||
-        (record != nullptr &&
-         !record->ParseFromArray(value.data(),
-                                 static_cast<int>(value.size())))) {
-      return IndexDamage(absl::DataLossError("unreadable record"), database_);
+    if (at->key().size() != first.size()) {
+      return IndexDamage(absl::DataLossError("unreadable key"), database_);
+    }
+    if (record != nullptr) {
+      OCTO_RETURN_IF_ERROR(
+          IndexDamage(DecodeRecord(View(at->value()), record), database_));
     }
     if (!visit(ReadBigEndian64(View(at->key()).substr(first.size() - 8))))
       break;
@@ -200,7 +201,7 @@ absl::Status ChunkIndex::Apply(Change& change) {
   v1::ChunkTotals totals;
   totals.set_count(change.chunk_count);
   totals.set_bytes(change.chunk_bytes);
-  change.batch.Put(kTotalsKey, totals.SerializeAsString());
+  change.batch.Put(kTotalsKey, EncodeRecord(totals));
   OCTO_RETURN_IF_ERROR(database_.Write(change.batch));
   chunk_count_ = change.chunk_count;
   chunk_bytes_ = change.chunk_bytes;
@@ -220,7 +221,7 @@ absl::Status ChunkIndex::Add(absl::Span<const Addition> additions,
     OCTO_RETURN_IF_ERROR(Erase(chunk.chunk_id, change));
     PutRecords(chunk.chunk_id, chunk.record, batch);
     batch.Put(database_.headers(), HeaderKey(chunk.chunk_id),
-              chunk.header->SerializeAsString());
+              EncodeRecord(*chunk.header));
     ++change.chunk_count;
     change.chunk_bytes += BytesOf(chunk.record);
   }

@@ -16,7 +16,8 @@
 namespace octo::node {
 
 // Thread-safe. Changes are durable on return. A record that cannot be read is
-// DataLoss, and fails the database: RocksDB could never compact it away.
+// DataLoss, and fails the database: RocksDB could never compact it away. One of
+// another version is FailedPrecondition, and fails it too.
 class ChunkIndex {
  public:
   struct Addition {

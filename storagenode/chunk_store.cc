@@ -130,7 +130,8 @@ absl::Duration ChunkStore::Maintain(const Periodic& thread) {
 
 absl::Duration ChunkStore::Recover(const absl::Status& failure) {
   // Opening again would only hide damage, until it is next met.
-  if (absl::IsDataLoss(failure)) return kMaxRecoveryPause;
+  if (absl::IsDataLoss(failure) || absl::IsFailedPrecondition(failure))
+    return kMaxRecoveryPause;
   if (absl::IsResourceExhausted(failure)) {
     space_.DropBallast();
     if (space_.AvailableBytes() >= kBytesToOpen) Open();

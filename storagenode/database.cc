@@ -4,7 +4,10 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
 #include "absl/synchronization/mutex.h"
 #include "common/log.h"
 #include "common/status.h"
@@ -12,6 +15,7 @@
 #include "rocksdb/listener.h"
 #include "rocksdb/write_batch.h"
 #include "storagenode/database_options.h"
+#include "storagenode/record_format.h"
 
 namespace octo::node {
 namespace {
@@ -23,11 +27,26 @@ bool IsDamage(const rocksdb::Status& status) {
 }
 
 // A repair turns the whole log into tables, even what was flushed already, and
-// RocksDB's checks take the harmless duplicates for corruption.
+// RocksDB's checks take the harmless duplicates for corruption. Debian's build
+// makes the checks whatever this says.
 std::vector<rocksdb::ColumnFamilyDescriptor> Lenient(
     std::vector<rocksdb::ColumnFamilyDescriptor> families) {
   for (auto& family : families) family.options.force_consistency_checks = false;
   return families;
+}
+
+// The newer of the two tables that those checks complain of, or "".
+std::string DuplicateTable(const rocksdb::Status& complaint) {
+  const std::string text = complaint.ToString();
+  const std::vector<absl::string_view> parts = absl::StrSplit(text, "file #");
+  if (parts.size() != 3) return "";
+  uint64_t newest = 0;
+  for (absl::string_view part : {parts[1], parts[2]}) {
+    uint64_t number = 0;
+    if (!absl::SimpleAtoi(part.substr(0, part.find(' ')), &number)) return "";
+    newest = std::max(newest, number);
+  }
+  return absl::StrFormat("%06d.sst", newest);
 }
 
 }  // namespace
@@ -141,7 +160,7 @@ absl::Status Database::CreateIfAbsent() {
   // under a key that no chunk can have.
   rocksdb::WriteBatch anchors;
   for (auto* family : {index(), headers(), rows(v1::SHELF_LOGGED)}) {
-    anchors.Put(family, std::string(8, '\0'), "");
+    anchors.Put(family, std::string(8, '\0'), std::string(1, kRecordVersion));
   }
   OCTO_RETURN_IF_ERROR(Write(anchors));
   OCTO_RETURN_IF_ERROR(FlushAll());
@@ -175,30 +194,52 @@ rocksdb::Status Database::OpenAt(const std::string& path, bool strict,
 
 rocksdb::Status Database::Salvage() {
   salvaged_ = true;
-  if (!ManifestCoversTables()) {
-    LogError("rebuilding the manifest of %s from its tables", path_);
-    rocksdb::DBOptions options = options_;
-    options.listeners.clear();
-    rocksdb::Status status =
-        rocksdb::RepairDB(path_, options, Lenient(descriptors_));
-    if (!status.ok()) return status;
+  if (!ManifestIsSound()) {
+    if (rocksdb::Status status = RebuildManifest(); !status.ok()) return status;
   }
   return OpenAt(path_, /*strict=*/false, /*writable=*/true);
 }
 
-// Opening for writing deletes every table that the manifest does not name.
-bool Database::ManifestCoversTables() {
+rocksdb::Status Database::RebuildManifest() {
+  LogError("rebuilding the manifest of %s from its tables", path_);
+  rocksdb::Env& env = *options_.env;
+  rocksdb::DBOptions options = options_;
+  options.listeners.clear();
+  std::vector<std::string> original;
+  rocksdb::Status status = env.GetChildren(path_, &original);
+  while (status.ok()) {
+    status = rocksdb::RepairDB(path_, options, Lenient(descriptors_));
+    if (status.ok()) return status;
+    // A flush starts a new log, so a table made from a log that overlaps an
+    // older table holds nothing more.
+    const std::string table = DuplicateTable(status);
+    if (!table.empty() && std::ranges::count(original, table) == 0) {
+      status = env.DeleteFile(absl::StrCat(path_, "/", table));
+    }
+  }
+  // The next start would trust half a manifest, and delete the other tables.
+  env.DeleteFile(path_ + "/CURRENT");
+  return status;
+}
+
+// Opening for writing deletes every table that the manifest does not name. Any
+// crash leaves a few of those, but a manifest that also names missing tables
+// has lost its end.
+bool Database::ManifestIsSound() {
   if (!OpenAt(path_, /*strict=*/false, /*writable=*/false).ok()) return false;
   std::vector<rocksdb::LiveFileMetaData> tables;
   db_->GetLiveFilesMetaData(&tables);
   Close();
-  absl::flat_hash_set<std::string> named;
-  for (const auto& table : tables) named.insert(table.relative_filename);
   std::vector<std::string> files;
   if (!options_.env->GetChildren(path_, &files).ok()) return false;
-  return std::all_of(files.begin(), files.end(), [&](const std::string& file) {
-    return !absl::EndsWith(file, ".sst") || named.contains(file);
-  });
+  absl::flat_hash_set<std::string> unnamed;
+  for (const std::string& file : files) {
+    if (absl::EndsWith(file, ".sst")) unnamed.insert(file);
+  }
+  size_t found = 0;
+  for (const auto& table : tables)
+    found += unnamed.erase(table.relative_filename);
+  return unnamed.empty() || found == tables.size();
 }
 
 void Database::Close() {

@@ -70,7 +70,8 @@ class Database {
   absl::Status CreateIfAbsent();
   rocksdb::Status OpenAt(const std::string& path, bool strict, bool writable);
   rocksdb::Status Salvage();
-  bool ManifestCoversTables();
+  bool ManifestIsSound();
+  rocksdb::Status RebuildManifest();
   absl::Status Flush(const std::vector<rocksdb::ColumnFamilyHandle*>& families);
   void Close();
 

@@ -1,4 +1,4 @@
-// How a node tunes RocksDB. docs/performance.md has the measurements.
+// How a node tunes RocksDB.
 #pragma once
 
 #include <vector>

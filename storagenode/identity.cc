@@ -2,8 +2,10 @@
 
 #include <unistd.h>
 
+#include <filesystem>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "common/bytes.h"
 #include "common/checksum.h"
@@ -12,6 +14,7 @@
 #include "common/log.h"
 #include "common/status.h"
 #include "common/text.h"
+#include "storagenode/record_format.h"
 
 namespace octo::node {
 namespace {
@@ -19,7 +22,7 @@ namespace {
 constexpr char kSpareSuffix[] = ".first";
 
 absl::Status Save(const std::string& path, const v1::NodeIdentity& record) {
-  const std::string body = record.SerializeAsString();
+  const std::string body = EncodeRecord(record);
   std::string content;
   AppendBigEndian64(Crc64(body), &content);
   return ReplaceFile(path, content + body);
@@ -35,13 +38,28 @@ absl::Status SaveWithSpare(const std::string& path,
 
 absl::StatusOr<v1::NodeIdentity> Read(const std::string& path) {
   OCTO_ASSIGN_OR_RETURN(const std::string content, ReadFile(path));
-  v1::NodeIdentity record;
+  const absl::Status damaged = absl::DataLossError(path + " is damaged");
   if (content.size() < 8 ||
-      ReadBigEndian64(content) != Crc64(content.substr(8)) ||
-      !record.ParseFromString(content.substr(8)) || record.node_id() == 0) {
-    return absl::DataLossError(absl::StrCat(path, " is damaged"));
+      ReadBigEndian64(content) != Crc64(content.substr(8))) {
+    return damaged;
   }
+  v1::NodeIdentity record;
+  OCTO_RETURN_IF_ERROR(
+      WithContext(DecodeRecord(content.substr(8), &record), path));
+  if (record.node_id() == 0) return damaged;
   return record;
+}
+
+// The file is replaced twice a second, so a crash often leaves a draft of it.
+void RemoveDrafts(const std::string& path) {
+  namespace fs = std::filesystem;
+  std::error_code error;
+  for (fs::directory_iterator entry(fs::path(path).parent_path(), error), end;
+       !error && entry != end; entry.increment(error)) {
+    if (absl::StartsWith(entry->path().filename().string(), "identity.tmp-")) {
+      unlink(entry->path().c_str());
+    }
+  }
 }
 
 std::pair<uint64_t, uint64_t> Order(const v1::MetadataStamp& stamp) {
@@ -59,6 +77,7 @@ absl::StatusOr<std::unique_ptr<Identity>> Identity::Load(
     const std::string& folder) {
   const std::string path = folder + "/identity";
   absl::StatusOr<v1::NodeIdentity> record = Read(path);
+  if (absl::IsFailedPrecondition(record.status())) return record.status();
   if (!record.ok()) {
     const absl::Status failure = record.status();
     record = Read(path + kSpareSuffix);
@@ -75,6 +94,7 @@ absl::StatusOr<std::unique_ptr<Identity>> Identity::Load(
           "); the data is untouched; empty ", folder, " to start a new node"));
     }
   }
+  RemoveDrafts(path);
   return std::unique_ptr<Identity>(new Identity(path, *std::move(record)));
 }
 

@@ -100,8 +100,7 @@ int Main(int argc, char** argv) {
       .ValueName("NAME");
   root.Text("--rack", &options.rack, "The rack that the machine is in")
       .ValueName("NAME");
-  root.Bytes("--memory", &options.memory_bytes,
-             "For buffers, caches and requests in progress");
+  root.Bytes("--memory", &options.memory_bytes, "The most memory to use");
   const OptionHandle reserve = root.Bytes(
       "--reserve", &reserve_bytes,
       "Disk space to leave free; by default a sixteenth, up to 4 GiB");

@@ -12,6 +12,8 @@ namespace octo::node {
 namespace {
 
 constexpr int kFolderFormat = 1;
+// Code and threads, and what gRPC and the allocator hold under a flood.
+constexpr uint64_t kProgramBytes = 128 << 20;
 
 }  // namespace
 
@@ -28,8 +30,8 @@ struct Node::Parts {
 };
 
 absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
-  // A quarter each for the store, writes, reads and repairs.
-  const uint64_t share = options.memory_bytes / 4;
+  // Two for writes, and one each for the store, reads, repairs and a recode.
+  const uint64_t share = (options.memory_bytes - kProgramBytes) / 6;
   OCTO_ASSIGN_OR_RETURN(auto endpoints, ParseEndpoints(options.endpoints));
   OCTO_ASSIGN_OR_RETURN(Client client,
                         Client::Create({.endpoints = options.endpoints,

@@ -12,7 +12,7 @@
 
 namespace octo::node {
 
-inline constexpr uint64_t kMinMemoryBytes = 16 << 20;
+inline constexpr uint64_t kMinMemoryBytes = 160 << 20;
 
 struct NodeOptions {
   std::string folder;
@@ -24,7 +24,8 @@ struct NodeOptions {
   std::string host;
   std::string rack;
   Credentials credentials;
-  uint64_t memory_bytes = 128 << 20;
+  // For the whole process; at least kMinMemoryBytes.
+  uint64_t memory_bytes = 320 << 20;
   // See StoreOptions.
   std::optional<uint64_t> reserve_bytes;
   uint64_t capacity_bytes = 0;

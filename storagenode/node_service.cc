@@ -19,8 +19,6 @@ namespace {
 
 constexpr size_t kMaxChunksPerCall = 10'000;
 constexpr size_t kMaxChunksPerVerify = 64;
-// A write that waits holds its bytes all the while, outside the budget.
-constexpr absl::Duration kLongestWriteWait = absl::Seconds(2);
 
 absl::Status CheckCount(size_t count, size_t limit) {
   if (count <= limit) return absl::OkStatus();
@@ -48,7 +46,7 @@ NodeService::NodeService(Identity& identity, ChunkStore& store,
     : identity_(identity),
       store_(store),
       client_(std::move(client)),
-      write_memory_(budget_bytes),
+      write_memory_(2 * budget_bytes),
       read_memory_(budget_bytes),
       repair_memory_(budget_bytes),
       intake_(store, coordinator),
@@ -90,10 +88,17 @@ absl::Status NodeService::WriteChunk(ServerCall& call,
       call.caller, GrantScope::Write(header.stripe(), header.index()),
       request.grant()));
   ++activity_;
-  const auto loan = write_memory_.Borrow(
-      call.request_payload.size(),
-      std::min(call.deadline, absl::Now() + kLongestWriteWait), call.cancelled);
-  OCTO_RETURN_IF_ERROR(loan.status());
+  // A write that waited would hold its bytes all the while, so its sender waits
+  // instead: Aborted asks for the same write again.
+  const auto loan =
+      write_memory_.Borrow(call.request_payload.size(), absl::InfinitePast());
+  if (!loan.ok()) {
+    static auto& deferred =
+        CounterMetric("octo_node_deferred_writes_total",
+                      "Writes sent back for want of memory.");
+    deferred.Increment();
+    return absl::AbortedError(loan.status().message());
+  }
   return intake_.Store(header, request.sub_chunk_checksums(),
                        call.request_payload);
 }

@@ -20,6 +20,7 @@ constexpr uint64_t kLastSlot = std::numeric_limits<uint64_t>::max();
 // Key, checksum and block trailer.
 constexpr uint64_t kRowOverheadBytes = 24;
 constexpr absl::Duration kSurveyTime = absl::Milliseconds(200);
+constexpr absl::Duration kPurgeDelay = absl::Seconds(2);
 // Writers wait while the index takes this many moves.
 constexpr size_t kMovesPerBatch = 1024;
 // Left for the log and the index during a rewrite.
@@ -59,6 +60,7 @@ absl::StatusOr<bool> Reclaimer::Step(const Conditions& conditions) {
   if (packed_changed_) tables_.Refresh(v1::SHELF_PACKED);
   const bool surveyed = SurveyTables(conditions.first_pending_fresh_slot);
   OCTO_RETURN_IF_ERROR(database_.failure());
+  PurgeDroppedFiles();
 
   const std::vector<Table> tables = tables_.List();
   std::vector<Table> unused;
@@ -146,7 +148,17 @@ absl::Status Reclaimer::DropUnused(absl::Span<const Table> tables) {
         rocksdb::DeleteFilesInRanges(&database_.db(), database_.rows(shelf),
                                      ranges.data(), ranges.size()))));
   }
+  purge_at_ = absl::Now() + kPurgeDelay;
   return absl::OkStatus();
+}
+
+// A table that is dropped during an ingestion keeps its file until RocksDB next
+// looks for obsolete ones. Enabling deletions makes it look.
+void Reclaimer::PurgeDroppedFiles() {
+  if (absl::Now() < purge_at_) return;
+  purge_at_ = absl::InfiniteFuture();
+  database_.db().DisableFileDeletions();
+  database_.db().EnableFileDeletions(/*force=*/false);
 }
 
 absl::Status Reclaimer::Rewrite(absl::Span<const Table> tables,

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "storagenode/chunk_index.h"
 #include "storagenode/disk_space.h"
 #include "storagenode/table_map.h"
@@ -50,6 +51,7 @@ class Reclaimer {
   bool SurveyTables(uint64_t first_pending_fresh_slot);
   absl::StatusOr<TableUsage> Measure(const Table& table) const;
   absl::Status DropUnused(absl::Span<const Table> tables);
+  void PurgeDroppedFiles();
   absl::Status Rewrite(absl::Span<const Table> tables,
                        const std::function<bool()>& stopping);
   absl::Status MarkSlotsDamaged(v1::Shelf shelf, uint64_t first, uint64_t end);
@@ -60,6 +62,7 @@ class Reclaimer {
   const DiskSpace& space_;
   uint64_t next_packed_slot_;
   bool packed_changed_ = true;
+  absl::Time purge_at_ = absl::InfiniteFuture();
   std::atomic<bool> behind_ = false;
 };
 

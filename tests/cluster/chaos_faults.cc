@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <climits>
+#include <filesystem>
+#include <fstream>
 #include <iostream>
 #include <stdexcept>
 
@@ -14,6 +16,25 @@ namespace {
 constexpr int kStepsPerRound = 24;
 // Long enough for a node to be declared dead, and its repair to begin.
 constexpr int kLongOutageSteps = 20;
+
+// Flips bytes in the tables that are large enough to hold rows. Unlike
+// TestDaemon::Corrupt it spares the index, so the node stays in service.
+bool RotRows(const TestDaemon& node, codec::Random random) {
+  bool rotted = false;
+  for (const auto& entry :
+       std::filesystem::directory_iterator(node.dir() + "/db")) {
+    std::error_code gone;
+    const uint64_t size = entry.file_size(gone);
+    if (gone || entry.path().extension() != ".sst" || size < 1 << 20) continue;
+    std::fstream file(entry.path(), std::ios::in | std::ios::out);
+    for (int i = 0; i < 32; ++i) {
+      const auto at = static_cast<std::streamoff>(random.Next() % size);
+      const int byte = file.seekg(at).get();
+      rotted |= file.seekp(at).put(static_cast<char>(~byte)).good();
+    }
+  }
+  return rotted;
+}
 
 }  // namespace
 
@@ -42,8 +63,13 @@ void FaultInjector::RunRound() {
 void FaultInjector::DamageNode() {
   TestDaemon& node = PickNode();
   damaged_.insert(&node);
-  if (random_.Below(2) == 0 && node.Corrupt(random_.Next()) > 0) {
-    Record("node corrupted", node);
+  const int how = random_.Below(3);
+  const uint64_t seed = random_.Next();
+  if (how == 0 && RotRows(node, codec::Random(seed))) {
+    Record("node's rows corrupted", node);
+    needs_scrub_ = true;
+  } else if (how <= 1 && node.Corrupt(seed) > 0) {
+    Record("node's database corrupted", node);
     needs_scrub_ = true;
   } else {
     Record("node wiped", node);

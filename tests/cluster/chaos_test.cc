@@ -1,5 +1,5 @@
-// Clients at work while daemons are killed, frozen, wiped and corrupted. The
-// variables that set its length and seed are in docs/testing.md.
+// Clients at work while daemons are killed, frozen, wiped and corrupted.
+// OCTO_CHAOS_SEED, _FAULTS, _SECONDS and _COORDINATORS set the run.
 #include <cstdlib>
 #include <iostream>
 #include <stdexcept>
@@ -45,6 +45,8 @@ TEST(ChaosTest, NothingAcknowledgedIsLostAndEveryReplyIsExplained) {
   const absl::Time start = absl::Now();
   do {
     injector.RunRound();
+    // All is up and whole, so nothing excuses an error.
+    EXPECT_OK(workload.ReadEverything());
   } while (!HasFailure() && (injector.total() < faults ||
                              absl::Now() < start + absl::Seconds(seconds)));
   workload.Stop();

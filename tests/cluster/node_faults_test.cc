@@ -1,9 +1,12 @@
 // What a node promises as a process: through crashes, a full disk and misuse.
+#include <fstream>
+#include <future>
+
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "client/client.h"
 #include "common/crash_point.h"
-#include "tests/harness/test_cluster.h"
+#include "tests/cluster/inventory.h"
 
 namespace octo::test {
 namespace {
@@ -39,7 +42,9 @@ TEST(NodeFaultsTest, APutSurvivesACrashAtEachStepOfAWrite) {
   }
 }
 
-TEST(NodeFaultsTest, ARepairSurvivesACrashAtEachOfItsSteps) {
+// `displace` gives the first chunk's holder a reason to part with it.
+void MoveAChunkAcrossCrashes(
+    const std::function<void(TestCluster&, TestDaemon& holder)>& displace) {
   TestCluster cluster({.nodes = 4});
   cluster.CreateBucket("b", "rs-2-1");
   const std::string data = SeededBytes(1, 300'000);
@@ -47,7 +52,7 @@ TEST(NodeFaultsTest, ARepairSurvivesACrashAtEachOfItsSteps) {
   const std::vector<int> holders = cluster.NodesOf("b", "k");
   TestDaemon& spare = cluster.node(6 - holders[0] - holders[1] - holders[2]);
   spare.Restart(CrashAt("node.repair.ordered"));
-  cluster.node(holders[0]).Kill();
+  displace(cluster, cluster.node(holders[0]));
   for (const char* next : {"node.repair.rebuilt", "node.repair.stored", ""}) {
     ASSERT_EQ(spare.WaitForExit(), kCrashPointExitCode) << "before " << next;
     // The next crash may come before the node is seen to be ready.
@@ -55,8 +60,108 @@ TEST(NodeFaultsTest, ARepairSurvivesACrashAtEachOfItsSteps) {
   }
   ASSERT_TRUE(
       Eventually([&] { return cluster.NodesOf("b", "k")[0] != holders[0]; }));
+  cluster.node(holders[0]).Kill();
   cluster.node(holders[1]).Kill();
   EXPECT_TRUE(cluster.Holds("b", "k", data));
+}
+
+TEST(NodeFaultsTest, ARepairSurvivesACrashAtEachOfItsSteps) {
+  MoveAChunkAcrossCrashes(
+      [](TestCluster&, TestDaemon& holder) { holder.Kill(); });
+}
+
+TEST(NodeFaultsTest, ADrainSurvivesACrashAtEachOfItsSteps) {
+  MoveAChunkAcrossCrashes([](TestCluster& cluster, TestDaemon& holder) {
+    cluster.Up();
+    cluster.OctoJson({"node", "drain", holder.id_text()});
+  });
+}
+
+TEST(NodeFaultsTest, ARecodeSurvivesACrashAtEachOfItsSteps) {
+  TestCluster cluster({.nodes = 3});
+  cluster.CreateBucket("b", "rs-2-1");
+  const std::string data = SeededBytes(1, 300'000);
+  ASSERT_OK(cluster.Put("b", "k", data));
+  for (const auto& [point, code] : {std::pair("node.recode.ordered", "rs-1-2"),
+                                    {"node.recode.committed", "rs-2-1"}}) {
+    SCOPED_TRACE(point);
+    // Any node may be given the work.
+    for (int i = 0; i < 3; ++i) cluster.node(i).Restart(CrashAt(point));
+    cluster.OctoJson({"recode", "b", "--code", code});
+    ASSERT_TRUE(Eventually([&] {
+      return !cluster.node(0).running() || !cluster.node(1).running() ||
+             !cluster.node(2).running();
+    }));
+    EXPECT_TRUE(cluster.Holds("b", "k", data));
+    for (int i = 0; i < 3; ++i) cluster.node(i).Restart();
+    ASSERT_TRUE(Eventually([&] {
+      return cluster.Octo({"recode", "b", "--wait"}).exit_code == 0;
+    }));
+    EXPECT_EQ(cluster.OctoJson({"stat", "b/k"})["stripes"][0]["code"].text(),
+              code);
+    EXPECT_TRUE(cluster.Holds("b", "k", data));
+  }
+}
+
+TEST(NodeFaultsTest, ReclaimingSpaceSurvivesACrashAtEachOfItsSteps) {
+  TestCluster cluster({.nodes = 3, .gc_grace = absl::Seconds(1)});
+  cluster.CreateBucket("b", "rs-2-1");
+  cluster.node(0).Restart(CrashAt("node.delete.durable"));
+  cluster.node(1).Restart(CrashAt("node.pack.copied"));
+  cluster.node(2).Restart(CrashAt("node.pack.indexed"));
+  for (int i = 0; i < 8; ++i) {
+    ASSERT_OK(cluster.Put("b", absl::StrCat(i), SeededBytes(i, 1'000'000)));
+  }
+  for (int i = 1; i < 8; i += 2) {
+    ASSERT_OK(cluster.client().Delete("b", absl::StrCat(i)));
+  }
+  for (int i = 0; i < 3; ++i) {
+    ASSERT_EQ(cluster.node(i).WaitForExit(), kCrashPointExitCode) << i;
+    cluster.node(i).Restart();
+  }
+  EXPECT_TRUE(ComesToHoldChunks(cluster, 12));
+  for (int i = 0; i < 3; ++i) {
+    EXPECT_TRUE(Eventually([&] {
+      return FolderBytes(cluster.node(i).dir() + "/db") < 2'300'000;
+    }));
+  }
+  const Json scrub = cluster.OctoJson({"scrub", "--wait"});
+  EXPECT_EQ(scrub["verified_chunks"].integer(), 12);
+  EXPECT_EQ(scrub["damaged_chunks"].integer(), 0);
+  for (int i = 0; i < 8; i += 2) {
+    EXPECT_TRUE(cluster.Holds("b", absl::StrCat(i), SeededBytes(i, 1'000'000)));
+  }
+}
+
+uint64_t PeakMemoryBytes(pid_t pid) {
+  std::ifstream status(absl::StrCat("/proc/", pid, "/status"));
+  for (std::string word; status >> word && word != "VmHWM:";) continue;
+  uint64_t kibibytes = 0;
+  status >> kibibytes;
+  return kibibytes << 10;
+}
+
+TEST(NodeFaultsTest, AFloodOfWritesSucceedsWithinTheMemoryLimit) {
+  TestCluster cluster({.nodes = 3, .node_flags = {"--memory", "160MiB"}});
+  cluster.CreateBucket("b", "rs-2-1");
+  const Client client = Must(Client::Create(
+      {.endpoints = cluster.endpoint(), .memory_bytes = 1 << 30}));
+  const std::string data = SeededBytes(1, 4 << 20);
+  std::vector<std::future<absl::Status>> puts;
+  for (int i = 0; i < 64; ++i) {
+    puts.push_back(std::async(std::launch::async, [&, i] {
+      return client.PutBytes("b", absl::StrCat(i), data).status();
+    }));
+  }
+  for (auto& put : puts) EXPECT_OK(put.get());
+  EXPECT_TRUE(cluster.Holds("b", "63", data));
+  for (int i = 0; i < 3; ++i) {
+    const uint64_t peak = PeakMemoryBytes(cluster.node(i).pid());
+    EXPECT_GT(peak, 0);
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+    EXPECT_LT(peak, 160 << 20);
+#endif
+  }
 }
 
 TEST(NodeFaultsTest, AFullClusterRefusesPutsUntilDeletionsShrinkItsFolders) {
@@ -110,11 +215,11 @@ TEST(NodeFaultsTest, RefusesToStartOnBadSettings) {
     EXPECT_TRUE(StrContains(run.err, complaint)) << run;
   };
   const std::string any = "127.0.0.1:0";
-  expect(cluster.node(0).dir(), any, "64MiB", 1, "in use");
-  expect(cluster.Path("a"), cluster.node(0).address(), "64MiB", 1, "in use");
+  expect(cluster.node(0).dir(), any, "160MiB", 1, "in use");
+  expect(cluster.Path("a"), cluster.node(0).address(), "160MiB", 1, "in use");
   expect(cluster.Path("b"), any, "1MiB", 2, "--memory");
   WriteFile(cluster.Path("c/FORMAT"), "octothorpe node format 2\n");
-  expect(cluster.Path("c"), any, "64MiB", 1, "format");
+  expect(cluster.Path("c"), any, "160MiB", 1, "format");
   EXPECT_EQ(FolderBytes(cluster.Path("c")), 25);
 }
 

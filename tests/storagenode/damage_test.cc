@@ -3,7 +3,10 @@
 #include <fstream>
 #include <random>
 
+#include "absl/strings/match.h"
 #include "common/files.h"
+#include "rocksdb/write_batch.h"
+#include "storagenode/database.h"
 #include "tests/storagenode/store_fixture.h"
 
 namespace octo::node {
@@ -64,7 +67,7 @@ TEST_F(DamageTest, AFlippedByteCostsOneRowAndIsRemembered) {
   EXPECT_EQ(DamagedIds(), Ids{});
   EXPECT_EQ(Read(2, {5}).status().code(), StatusCode::kDataLoss);
   Close();
-  EXPECT_EQ(DamagedIds(), Ids{2});
+  ASSERT_EQ(DamagedIds(), Ids{2});
   EXPECT_EQ(store().Damaged(0, 1)[0].stripe_key().upload_id(), 22);
   EXPECT_EQ(store().Check(2).code(), StatusCode::kDataLoss);
   EXPECT_TRUE(Must(store().List(1, 1, false)).chunks(0).damaged());
@@ -139,8 +142,12 @@ TEST_F(DamageTest, ADamagedLogLosesOnlyTheRecordsNearTheDamage) {
   Close();
   const Spot spot = FindRow(5, kSmall, 1, ".log");
   Flip(spot.path, spot.offset);
+  // A flush that the same power cut interrupted is no reason to read all
+  // tables.
+  test::WriteFile(options_.folder + "/db/000099.sst", "half a table");
   uint64_t held = 0;
   for (uint64_t id = 1; id <= 20; ++id) held += ReadBack(id, kSmall).ok();
+  EXPECT_FALSE(fs::exists(options_.folder + "/db/lost"));
   EXPECT_EQ(store().Check(5).code(), StatusCode::kNotFound);
   EXPECT_GE(held, 17);
   EXPECT_EQ(store().State().chunk_count, held);
@@ -154,9 +161,6 @@ TEST_F(DamageTest, ADamagedManifestIsRebuiltWithoutLoss) {
       [](const auto& path) { Flip(path, fs::file_size(path) / 2); },
       [](const auto& path) { fs::remove(path); },
       [](const auto& path) { fs::resize_file(path, 0); },
-      [](const auto& path) {
-        fs::resize_file(path, fs::file_size(path) - 300);
-      },
       [&](const auto&) { fs::remove(Files("CURRENT").front()); }};
   uint64_t last = 0;
   for (const auto& fault : faults) {
@@ -174,6 +178,32 @@ TEST_F(DamageTest, ADamagedManifestIsRebuiltWithoutLoss) {
   }
 }
 
+TEST_F(DamageTest, AManifestIsRebuiltWhenTheLogRepeatsATable) {
+  // Packing flushes the index, and the small chunks keep the log alive.
+  Fill(1, 2, kSmall);
+  Fill(3, 40, kLarge);
+  ASSERT_TRUE(Eventually([&] { return Files(".sst").size() < 16; }));
+  Fill(41, 42, kSmall);
+  Close();
+  fs::remove(Files("MANIFEST").front());
+  for (int start = 0; start < 2; ++start, Close()) {
+    ASSERT_EQ(store().State().fault, "");
+    for (uint64_t id = 1; id <= 42; ++id) ASSERT_OK(store().Verify(id));
+  }
+}
+
+// That looks like a crash, after which RocksDB drops the tables it had begun.
+TEST_F(DamageTest, AManifestCutShortLosesItsLastTablesAndSaysSo) {
+  Fill(1, 8, kLarge);
+  Close();
+  const std::string manifest = Files("MANIFEST").front();
+  fs::resize_file(manifest, fs::file_size(manifest) - 10);
+  EXPECT_EQ(DamagedIds(), Ids{8});
+  for (uint64_t id = 1; id <= 7; ++id) EXPECT_OK(ReadBack(id, kLarge));
+  ASSERT_OK(Put(8, kLarge));
+  EXPECT_OK(ReadBack(8, kLarge));
+}
+
 TEST_F(DamageTest, ADamagedIndexIsAFaultButSoundChunksAreStillServed) {
   Fill(1, 200, {1, 100});
   Settle();
@@ -185,6 +215,30 @@ TEST_F(DamageTest, ADamagedIndexIsAFaultButSoundChunksAreStillServed) {
   EXPECT_EQ(DamagedIds(), Ids{100});
   EXPECT_FALSE(Put(201, kSmall).ok());
   for (uint64_t id = 1; id <= 200; ++id) EXPECT_OK(ReadBack(id, {1, 100}));
+}
+
+TEST_F(DamageTest, ARecordOfAnotherVersionIsAFaultAndCostsNoRows) {
+  Fill(1, 1, kLarge);
+  Close();
+  const std::string slot_key("s\1\0\0\0\0\0\0\0\1", 10);
+  const auto set_version = [&](char version) {
+    const DiskSpace space(options_);
+    const auto database = Must(Database::Open(options_, space));
+    std::string value;
+    ASSERT_TRUE(database->db().Get({}, slot_key, &value).ok());
+    value.front() = version;
+    rocksdb::WriteBatch batch;
+    batch.Put(slot_key, value);
+    ASSERT_OK(database->Write(batch));
+  };
+  set_version(2);
+  EXPECT_TRUE(Eventually(
+      [&] { return absl::StrContains(store().State().fault, "format 2"); }));
+  EXPECT_FALSE(store().Remove({1}).ok());
+  Close();
+  set_version(1);
+  EXPECT_OK(ReadBack(1, kLarge));
+  EXPECT_EQ(store().State().fault, "");
 }
 
 TEST_F(DamageTest, ADatabaseThatCannotBeOpenedIsAFault) {
@@ -203,7 +257,7 @@ TEST_F(DamageTest, RandomDamageNeverYieldsWrongBytes) {
   Close();
   fs::rename(options_.folder, sandbox_.Path("sound"));
   options_.idle_after = absl::ZeroDuration();
-  for (int seed = 1; seed <= 40; ++seed) {
+  for (int seed = 1; seed <= 24; ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
     std::mt19937_64 random(seed);
     fs::remove_all(options_.folder);

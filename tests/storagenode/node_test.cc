@@ -2,6 +2,8 @@
 #include <future>
 
 #include "absl/strings/match.h"
+#include "common/bytes.h"
+#include "common/checksum.h"
 #include "tests/storagenode/node_fixture.h"
 
 namespace octo::node {
@@ -40,12 +42,26 @@ TEST_F(NodeTest, SurvivesOneDamagedIdentityFileAndRefusesToGuessAfterTwo) {
   const std::string path = OptionsFor(0).folder + "/identity";
   Stop();
   test::WriteFile(path, "damaged beyond doubt");
+  test::WriteFile(path + ".tmp-1", "left by a crash");
   EXPECT_EQ(node().id(), id);
+  EXPECT_FALSE(std::filesystem::exists(path + ".tmp-1"));
   EXPECT_EQ(Heartbeats().back().cluster_id(), kCluster);
   Stop();
   std::filesystem::remove(path);
   std::filesystem::remove(path + ".first");
   EXPECT_EQ(Node::Start(OptionsFor(0)).status().code(), StatusCode::kDataLoss);
+}
+
+TEST_F(NodeTest, LeavesAnIdentityOfAnotherVersionAsItIs) {
+  node();
+  Stop();
+  const std::string path = OptionsFor(0).folder + "/identity";
+  std::string content;
+  AppendBigEndian64(Crc64("\2"), &content);
+  test::WriteFile(path, content += "\2");
+  const absl::Status status = Node::Start(OptionsFor(0)).status();
+  EXPECT_TRUE(absl::StrContains(status.message(), "format 2")) << status;
+  EXPECT_EQ(Must(ReadFile(path)), content);
 }
 
 TEST_F(NodeTest, DeletesOnlyForTheTermThatItFollows) {

@@ -1,6 +1,7 @@
 #include <dlfcn.h>
 
 #include <atomic>
+#include <filesystem>
 #include <random>
 #include <thread>
 
@@ -142,6 +143,23 @@ TEST_F(StoreTest, PacksSmallTablesIntoFewLargeOnes) {
   Fill(1, 96, kLarge);
   EXPECT_TRUE(Eventually([&] { return Files(".sst").size() <= 24; }));
   for (uint64_t id = 1; id <= 96; ++id) EXPECT_OK(ReadBack(id, kLarge));
+}
+
+TEST_F(StoreTest, AReadFollowsAChunkThatIsPackedUnderIt) {
+  Fill(1, 1, kLarge);
+  const std::string table = Files(".sst").front();
+  std::string bytes;
+  // This runs after the chunk has been looked up, and before it is read.
+  const auto allocate = [&](size_t size) {
+    if (bytes.empty()) std::thread([&] { Fill(2, 24, kLarge); }).join();
+    EXPECT_TRUE(Eventually([&] { return !std::filesystem::exists(table); }));
+    bytes.resize(size);
+    return bytes.data();
+  };
+  EXPECT_OK(store().Read(1, {0}, allocate));
+  EXPECT_TRUE(bytes ==
+              SampleChunk(1, kLarge).bytes.substr(0, kLarge.row_bytes));
+  EXPECT_EQ(store().State().damaged_count, 0);
 }
 
 TEST_F(StoreTest, GivesBackTheSpaceOfEverySecondChunk) {
