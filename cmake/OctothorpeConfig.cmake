@@ -8,7 +8,7 @@ find_dependency(PkgConfig)
 find_dependency(Protobuf)
 find_dependency(spdlog CONFIG)
 find_dependency(Threads)
-pkg_check_modules(GRPC REQUIRED QUIET IMPORTED_TARGET grpc++)
+include(${CMAKE_CURRENT_LIST_DIR}/grpc.cmake)
 pkg_check_modules(ISAL REQUIRED QUIET IMPORTED_TARGET libisal)
 pkg_check_modules(PROMETHEUS REQUIRED QUIET IMPORTED_TARGET
                   prometheus-cpp-core)

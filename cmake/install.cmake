@@ -30,7 +30,7 @@ set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/Octothorpe)
 install(EXPORT OctothorpeTargets NAMESPACE octo:: DESTINATION ${package_dir})
 write_basic_package_version_file(OctothorpeConfigVersion.cmake
                                  COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/OctothorpeConfig.cmake
+install(FILES cmake/OctothorpeConfig.cmake cmake/grpc.cmake
               ${PROJECT_BINARY_DIR}/OctothorpeConfigVersion.cmake
         DESTINATION ${package_dir})
 

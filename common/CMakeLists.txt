@@ -4,8 +4,8 @@ octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
              absl::synchronization absl::time PkgConfig::PROMETHEUS
              Threads::Threads)
 target_link_libraries(octo_common PRIVATE
-    PkgConfig::GRPC PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog
-    ${GRPC_REFLECTION_LIBRARY} $<BUILD_INTERFACE:CLI11::CLI11>)
+    octo::grpc PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog
+    $<BUILD_INTERFACE:CLI11::CLI11>)
 # Run once per process, and slow to optimise.
 set_source_files_properties(command_line.cc settings_file.cc PROPERTIES
     COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
