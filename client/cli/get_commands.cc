@@ -164,9 +164,10 @@ void AddGetCommands(Command root, Context& context) {
   get.Text("FILE", &arguments->file,
            "A file, a folder to put it in, or - for standard output")
       .Required();
-  get.Text("--range", &arguments->range,
-           "Only these bytes, both ends included; also FIRST- and -COUNT")
-      .ValueName("FIRST-LAST");
+  const OptionHandle range =
+      get.Text("--range", &arguments->range,
+               "Only these bytes, both ends included; also FIRST- and -COUNT")
+          .ValueName("FIRST-LAST");
   get.Flag("-r,--recursive", &arguments->recursive,
            "Fetch every object under KEY/ into the folder FILE");
   get.Integer("--jobs", &arguments->jobs, 1, 256, "Objects at once, with -r");
@@ -175,7 +176,10 @@ void AddGetCommands(Command root, Context& context) {
       "octo get -r photos/2026 restored\n"
       "octo get backups/src.tar - | tar x\n"
       "octo get logs/today - --range 0-1023");
-  get.Action([&context, arguments] {
+  get.Action([&context, arguments, range] {
+    if (range.given() && arguments->range.empty()) {
+      return UsageError("--range is empty");
+    }
     if (arguments->file.empty()) return UsageError("FILE is empty");
     return arguments->recursive ? GetTree(context, *arguments)
                                 : GetOne(context, *arguments);

@@ -77,7 +77,7 @@ absl::Status OrphanSweeper::BeginPassIfDue(Progress& progress) {
   }
   const uint64_t floor = term_.floor().value();
   if (floor <= progress.clean_below) return absl::OkStatus();
-  progress.pass.emplace();
+  progress.pass = Pass{};
   progress.pass->position = progress.clean_below;
   progress.pass->end = floor;
   // Now, so that what is marked dirty during the pass stays so.

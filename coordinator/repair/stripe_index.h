@@ -27,6 +27,7 @@ struct Key {
     return {key.upload_id(), key.segment_id(), key.offset()};
   }
   v1::StripeKey ToProto() const;
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 imagines a pointer.
   auto operator<=>(const Key&) const = default;
 };
 

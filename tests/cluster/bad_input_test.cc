@@ -66,6 +66,7 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
       {{"get", "b/k", out, "--range", "10-20"}, 1, "10 bytes"},
       {{"get", "b/k", out, "--range", "5-4"}, 2, "--range"},
       {{"get", "b/k", out, "--range", "x"}, 2, "--range"},
+      {{"get", "b/k", out, "--range", ""}, 2, "--range"},
       {{"get", "-r", "b", "-"}, 2, "folder"},
       {{"put", "", "b/k"}, 2, "empty"},
       {{"get", "b/k", ""}, 2, "empty"},
