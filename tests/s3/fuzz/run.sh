@@ -11,13 +11,11 @@ deploy/install-deps.sh build fuzz
 s3=(client/s3/{error,request}.cc common/{limits,status,text}.cc common/http/url.cc)
 signing=(client/s3/{crc,digest,signature}.cc common/{crypto,log}.cc
   common/http/exchange.cc)
-codec=(codec/{code_spec,coefficient_search,echelon,family*,field,htec_layout}.cc
-  codec/{kernel_gfni,loss_checker,matrix,row_order}.cc)
 declare -A sources=(
   [signature]="${s3[*]} ${signing[*]} common/http/request_parser.cc"
   [chunked_body]="${s3[*]} ${signing[*]} client/s3/chunked_body.cc"
   [range]="${s3[*]} client/s3/range.cc"
-  [code_spec]="${codec[*]}"
+  [code_spec]=$(echo codec/*.cc)
 )
 seconds=${1:-20}
 targets=("${@:2}")
@@ -59,7 +57,8 @@ for target in "${targets[@]}"; do
     count=$((count + 1))
     printf %b "$seed" >"$corpus/seed$count"
   done <<<"${seeds[$target]}"
+  # Finding the nearest code to a bad spec is slow when instrumented.
   echo "Fuzzing $target for $seconds s"
-  "build-fuzz/$target" "$corpus" -max_total_time="$seconds" -timeout=10 \
+  "build-fuzz/$target" "$corpus" -max_total_time="$seconds" -timeout=60 \
     -artifact_prefix=build-fuzz/ -verbosity=0 -print_funcs=0 -print_final_stats=1
 done
