@@ -1,5 +1,7 @@
 #include "coordinator/membership.h"
 
+#include <utility>
+
 #include "absl/strings/str_cat.h"
 #include "common/log.h"
 #include "common/text.h"
@@ -71,6 +73,7 @@ absl::Time Membership::NowForgivingStalls() {
       member.node.last_heard =
           std::min(now, member.node.last_heard + (now - *last_tick_));
     }
+    started_ += now - *last_tick_;
     last_tick_ = now;
   }
   return now;
@@ -116,9 +119,15 @@ std::shared_ptr<const ClusterView> Membership::View() {
 }
 
 std::shared_ptr<const ClusterView> Membership::SettledView() {
-  const absl::Duration age = clock_() - started_;
-  if (age >= absl::ZeroDuration() && age < kSuspectAfter) {
+  // A stall during the wait moves the start, and so earns another.
+  for (absl::Time waited_from = absl::InfinitePast();;) {
     absl::MutexLock lock(&mutex_);
+    const absl::Time now = NowForgivingStalls();
+    const absl::Duration age = now - started_;
+    if (AllHeard() || age >= kSuspectAfter || -age >= kSuspectAfter ||
+        std::exchange(waited_from, started_) == started_) {
+      break;
+    }
     mutex_.AwaitWithTimeout(absl::Condition(this, &Membership::AllHeard),
                             kSuspectAfter - age);
   }

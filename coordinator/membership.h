@@ -60,7 +60,6 @@ class Membership {
   MetadataStore& store_;
   const Clock clock_;
   const absl::Duration dead_after_;
-  const absl::Time started_;
 
   // Orders writes of node records. Taken before `mutex_`.
   absl::Mutex store_mutex_;
@@ -68,6 +67,8 @@ class Membership {
   std::map<uint64_t, Member> members_;
   // Nodes, not retired, that have sent this term no heartbeat.
   int unheard_ = 0;
+  // When the term began, plus the time for which this process has stood still.
+  absl::Time started_;
   std::optional<absl::Time> last_tick_;
   // Null when out of date.
   std::shared_ptr<const ClusterView> view_;

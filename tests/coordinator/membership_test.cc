@@ -1,5 +1,6 @@
 // Liveness, admin states, identifiers and the versions of records.
 #include <filesystem>
+#include <future>
 
 #include "coordinator/schema.h"
 #include "tests/coordinator/fake_cluster.h"
@@ -73,6 +74,21 @@ TEST(MembershipTest, TheCoordinatorsOwnStallIsNotHeldAgainstNodes) {
   cluster.node(1).running = false;
   cluster.Advance(absl::Hours(1));
   EXPECT_EQ(NodeOf(cluster, 1).liveness, Liveness::kUp);
+}
+
+TEST(MembershipTest, AStallDoesNotUseUpTheWaitForANewTermsNodes) {
+  FakeCluster cluster;
+  cluster.node(1).running = false;
+  cluster.Restart();
+  Membership& membership = cluster.term().membership();
+  membership.Tick();
+  cluster.Advance(absl::Minutes(1));
+  auto view =
+      std::async(std::launch::async, [&] { return membership.SettledView(); });
+  EXPECT_EQ(view.wait_for(std::chrono::milliseconds(100)),
+            std::future_status::timeout);
+  ASSERT_OK(cluster.Heartbeat(1));
+  EXPECT_TRUE(view.get()->Find(1)->up());
 }
 
 TEST(MembershipTest, HeartbeatsWriteOnlyWhatIsDurable) {
