@@ -32,18 +32,20 @@ DiskSpace::DiskSpace(const StoreOptions& options)
     : folder_(options.folder), ballast_path_(folder_ + "/ballast") {
   const struct statvfs disk = FileSystemOf(folder_);
   const uint64_t disk_bytes = disk.f_blocks * disk.f_frsize;
-  reserve_bytes_ = options.reserve_bytes.value_or(
-      std::clamp(disk_bytes / 16, 2 * kMiB, 4 * kGiB));
-  capacity_bytes_ = Less(disk_bytes, reserve_bytes_);
-  if (options.capacity_bytes != 0) {
-    capacity_bytes_ = std::min(capacity_bytes_, options.capacity_bytes);
-  }
-  // The default reserve has room to flush the buffers and to rewrite a table.
   packed_table_bytes_ = options.packed_table_bytes != 0
                             ? options.packed_table_bytes
                             : std::clamp(disk_bytes / 1024, kMiB, kGiB);
   write_buffer_bytes_ = std::max(
       256 * kKiB, std::min(options.memory_bytes * 3 / 8, disk_bytes / 128));
+  // With no room to flush the buffers and rewrite a table, writes could take
+  // the space that is needed to free any, and the node would stay full.
+  reserve_bytes_ = std::max(
+      options.reserve_bytes.value_or(std::min(disk_bytes / 16, 4 * kGiB)),
+      3 * write_buffer_bytes_ + packed_table_bytes_ * 5 / 4);
+  capacity_bytes_ = Less(disk_bytes, reserve_bytes_);
+  if (options.capacity_bytes != 0) {
+    capacity_bytes_ = std::min(capacity_bytes_, options.capacity_bytes);
+  }
 }
 
 uint64_t DiskSpace::AvailableBytes() const {

@@ -68,8 +68,9 @@ TEST_F(FullDiskTest, StopsAtItsReserveAndTakesWritesAgain) {
   ExpectRecoveryByDeleting(last);
 }
 
-TEST_F(FullDiskTest, RecoversWithNoReserveAtAll) {
+TEST_F(FullDiskTest, KeepsRoomToReclaimSpaceThoughAskedForNoReserve) {
   options_.reserve_bytes = 0;
+  EXPECT_EQ(store().State().capacity_bytes, 22 << 20);
   ExpectRecoveryByDeleting(FillUp());
 }
 
