@@ -26,7 +26,7 @@ PATIENCE = 120
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
-def start_browser():
+def start_browser(folder):
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     options.accept_insecure_certs = True
@@ -38,8 +38,10 @@ def start_browser():
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    return webdriver.Chrome(service=Service(shutil.which("chromedriver")),
-                            options=options)
+    # Chromium leaves files behind in its TMPDIR.
+    service = Service(shutil.which("chromedriver"),
+                      env={**os.environ, "TMPDIR": str(folder)})
+    return webdriver.Chrome(service=service, options=options)
 
 
 class ConsoleTest(unittest.TestCase):
@@ -57,7 +59,7 @@ class ConsoleTest(unittest.TestCase):
                               stdout=subprocess.PIPE, check=True).stdout
 
     def open(self):
-        self.browser = start_browser()
+        self.browser = start_browser(self.dir)
         self.addCleanup(self.browser.quit)
         self.browser.get(self.cluster["console"])
 
@@ -124,15 +126,18 @@ class ConsoleTest(unittest.TestCase):
         stat = json.loads(self.octo("stat", "--json",
                                     "archive/backups/monday.tar"))
         pids = {node["id"]: node["pid"] for node in self.cluster["nodes"]}
-        holders = [pids[node] for node in stat["stripes"][0]["nodes"]]
-        os.kill(holders[0], signal.SIGKILL)
+        holders, others = (stripe["nodes"] for stripe in stat["stripes"])
+        # The rate limit lets one stripe's repair through, so two must be hit.
+        lost = next(i for i, node in enumerate(holders) if node in others)
+        victim = holders.pop(lost)
+        os.kill(pids[victim], signal.SIGKILL)
         self.see("#verdict", "Degraded")
         self.see("#verdict", "3 more nodes")
-        self.see(".chunk.away", "D0")
+        self.see(".chunk.away", f"D{lost}")
         self.screenshot("degraded")
 
         self.octo("repair", "limits", "--rate", "64k")
-        self.octo("node", "remove", stat["stripes"][0]["nodes"][0], "--force")
+        self.octo("node", "remove", victim, "--force")
         self.see("#repair", "to go")
         self.screenshot("repairing")
         self.octo("repair", "limits", "--rate", "0")
@@ -140,8 +145,8 @@ class ConsoleTest(unittest.TestCase):
         self.see("#repair", "Nothing to repair")
         self.see("#repair", "MiB and moved")
 
-        for pid in holders[1:6]:
-            os.kill(pid, signal.SIGKILL)
+        for node in holders[:5]:
+            os.kill(pids[node], signal.SIGKILL)
         self.see("#verdict", "cannot be read")
         self.see("#margins", "Unreadable")
         self.see("#repair", "cannot be rebuilt")
