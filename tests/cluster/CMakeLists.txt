@@ -9,3 +9,6 @@ add_custom_command(
           -I${PROJECT_SOURCE_DIR} ${protos}
   DEPENDS ${protos})
 target_sources(cluster_test PRIVATE ${descriptors})
+
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/tests/fixtures
+     ${PROJECT_BINARY_DIR}/fixtures SYMBOLIC)
