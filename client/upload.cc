@@ -214,7 +214,7 @@ absl::Status Uploader::Finish(StripeJob job) {
 }
 
 absl::Status Uploader::Commit() {
-  CrashPoint("client-before-commit");
+  CrashPoint("client.put.committing");
   // The coordinator reads the record of every stripe.
   const auto stripes =
       static_cast<int64_t>(bytes_read_ / begun_.stripe_bytes());
@@ -247,7 +247,7 @@ absl::Status Uploader::StoreOnce(StripeJob& job) {
   OCTO_ASSIGN_OR_RETURN(
       stripe, WriteStripe(session_.nodes(), std::move(stripe), *code, job.data,
                           OriginOf(job), WriteOptions()));
-  CrashPoint("client-after-chunks");
+  CrashPoint("client.put.written");
   bool degraded = false;
   for (int index = 0; index < code->n(); ++index) {
     degraded |= !IsRouted(stripe, index);

@@ -127,7 +127,7 @@ absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
   OCTO_ASSIGN_OR_RETURN(const bool published,
                         PublishObject(term, slot, upload, std::move(open),
                                       object, nullptr, std::move(change)));
-  CrashPoint("rebuild-after-object");
+  CrashPoint("coordinator.rebuild.adopted");
   return published;
 }
 

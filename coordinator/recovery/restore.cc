@@ -84,7 +84,7 @@ absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
         }
         return writer.Flush();
       }));
-  CrashPoint("restore-before-finish");
+  CrashPoint("coordinator.restore.finishing");
   OCTO_RETURN_IF_ERROR(Finish(store, summary.header));
   return summary;
 }

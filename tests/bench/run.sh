@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs a benchmark of docs/performance.md, as root, on an otherwise idle machine.
 #
-#   tests/bench/run.sh versus_ceph|shaped_drill|growth|cpu_stages [--help]
+#   tests/bench/run.sh versus_ceph|shaped_drill|growth|cpu_stages|s3_gateway [--help]
 #
 # Data goes under TMPDIR, which must be on the disk that you want measured.
 set -euo pipefail

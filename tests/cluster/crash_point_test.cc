@@ -96,7 +96,7 @@ void CollectAcrossCrash(const std::string& point) {
   ASSERT_OK(client.PutPart(upload, 1, BytesSource(data)));
   RunOptions crashing;
   crashing.input = data;
-  crashing.environment = {"OCTO_CRASH_AT=client-after-chunks"};
+  crashing.environment = {"OCTO_CRASH_AT=client.put.written"};
   ASSERT_EQ(cluster.Octo({"put", "-", "b/orphan"}, crashing).exit_code,
             kCrashPointExitCode);
   ASSERT_OK(client.AbortMultipart(upload));

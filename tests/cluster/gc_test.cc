@@ -51,7 +51,7 @@ TEST(GcTest, LeftoversGoWhileASlowGetAndASlowPutGoOn) {
   ObjectReader reader = Must(cluster.client().Open("b", "read"));
   ASSERT_OK(cluster.Put("b", "read", ""));
 
-  for (const char* point : {"client-after-chunks", "client-before-commit"}) {
+  for (const char* point : {"client.put.written", "client.put.committing"}) {
     RunOptions crashing;
     crashing.input = data;
     crashing.environment = {std::string("OCTO_CRASH_AT=") + point};

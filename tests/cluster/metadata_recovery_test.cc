@@ -140,7 +140,7 @@ TEST(MetadataRecoveryTest, KeepsDoubtfulAndIncompleteUploadsFromTheirKeys) {
   WriteFile(cluster.Path("large"), SeededBytes(2, 40 << 20));
   EXPECT_EQ(cluster
                 .Octo({"put", cluster.Path("large"), "b/torn"},
-                      {.environment = {"OCTO_CRASH_AT=client-after-chunks"}})
+                      {.environment = {"OCTO_CRASH_AT=client.put.written"}})
                 .exit_code,
             kCrashPointExitCode);
 
@@ -180,7 +180,7 @@ TEST(MetadataRecoveryTest, ALaterRebuildFinishesWhatAbsencesAndACrashLeft) {
 
   cluster.node(1).Restart();
   cluster.coordinator().Restart(
-      {.environment = {"OCTO_CRASH_AT=rebuild-after-object",
+      {.environment = {"OCTO_CRASH_AT=coordinator.rebuild.adopted",
                        "TMPDIR=" + cluster.Path("")}});
   cluster.Up();
   auto cut_short = std::async(std::launch::async, [&] {
@@ -277,10 +277,11 @@ TEST(MetadataRecoveryTest, NoCoordinatorRunsOnADamagedOrUnfinishedRestore) {
   EXPECT_EQ(Restore(cluster, cluster.Path("short"), folder).exit_code, 1);
   EXPECT_FALSE(std::filesystem::exists(folder));
 
-  EXPECT_EQ(Restore(cluster, file, folder,
-                    {.environment = {"OCTO_CRASH_AT=restore-before-finish"}})
-                .exit_code,
-            1);
+  EXPECT_EQ(
+      Restore(cluster, file, folder,
+              {.environment = {"OCTO_CRASH_AT=coordinator.restore.finishing"}})
+          .exit_code,
+      1);
   const RunResult refused =
       RunProgram({ProgramPath("octo-coordinator"), "--metadata", folder,
                   "--listen", "127.0.0.1:0"});

@@ -6,6 +6,7 @@
 #include "absl/time/clock.h"
 #include "codec/random.h"
 #include "gtest/gtest.h"
+#include "tests/coordinator/simulated_stripes.h"
 
 namespace octo::coordinator::repair {
 namespace {
@@ -138,8 +139,9 @@ TEST_F(HealthMapTest, RunningTotalsAgreeWithARecount) {
   }
 }
 
-// Measures the memory that docs/repair.md quotes.
-TEST_F(HealthMapTest, DISABLED_AMillionStripes) {
+// Also prints the memory that docs/repair.md quotes.
+TEST_F(HealthMapTest, ADeathMakesAllOfTheNodesStripesDue) {
+  const uint64_t stripes = SimulatedStripes();
   const auto allocated = [] {
     return mallinfo2().uordblks + mallinfo2().hblkhd;
   };
@@ -151,7 +153,7 @@ TEST_F(HealthMapTest, DISABLED_AMillionStripes) {
   }
   map_.SetConditions(conditions_);
   const size_t before = allocated();
-  for (uint64_t id = 1; id <= 1'000'000; ++id) {
+  for (uint64_t id = 1; id <= stripes; ++id) {
     std::rotate(nodes.begin(), nodes.begin() + 1, nodes.end());
     map_.Load(Stripe({id, id, 0}, {nodes.begin(), nodes.end() - 1}), code);
   }
@@ -162,7 +164,7 @@ TEST_F(HealthMapTest, DISABLED_AMillionStripes) {
   absl::PrintF("%d MiB; with a node dead %d MiB, judged in %s\n", healthy >> 20,
                (allocated() - before) >> 20,
                absl::FormatDuration(absl::Now() - death));
-  EXPECT_EQ(map_.Summary().due_stripes, 933'333);
+  EXPECT_EQ(map_.Summary().due_stripes, stripes - (stripes + 14) / 15);
 }
 
 }  // namespace

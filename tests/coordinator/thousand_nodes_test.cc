@@ -2,24 +2,17 @@
 // prints.
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
-#include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
 #include "gtest/gtest.h"
 #include "tests/coordinator/repair_simulation.h"
+#include "tests/coordinator/simulated_stripes.h"
 
 namespace octo::coordinator::repair {
 namespace {
 
 constexpr int kNodes = 1000;
 constexpr int kRacks = 25;
-
-int StripeCount() {
-  const char* text = std::getenv("OCTO_SIMULATED_STRIPES");
-  int stripes = 0;
-  return text != nullptr && absl::SimpleAtoi(text, &stripes) ? stripes : 20'000;
-}
 
 struct Spread {
   double mean = 0;
@@ -78,7 +71,7 @@ void CheckRepair(Simulation& cluster, const char* what,
 
 TEST(ThousandNodesTest, PlacementAndRepairAreSpreadEvenly) {
   Simulation cluster(kNodes, kRacks, "htecx-10-4-64");
-  cluster.Put(StripeCount());
+  cluster.Put(SimulatedStripes());
   const Spread spread = ChunksPerNode(cluster);
   absl::PrintF("chunks per node: mean %.0f, least %.0f, most %.0f\n",
                spread.mean, spread.least, spread.most);
