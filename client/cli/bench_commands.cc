@@ -142,8 +142,8 @@ absl::Status Benchmark::MeasureSize(uint64_t size) {
   if (!limited) brief.duration = kDefaultTime;
 
   if (Has("put")) {
-    OCTO_RETURN_IF_ERROR(
-        Measure("put", size, brief, [&](uint64_t i) { return objects.Put(i); }));
+    OCTO_RETURN_IF_ERROR(Measure("put", size, brief,
+                                 [&](uint64_t i) { return objects.Put(i); }));
   }
   if (!Reads()) return absl::OkStatus();
   OCTO_ASSIGN_OR_RETURN(const std::vector<uint64_t> numbers, objects.List());
@@ -162,8 +162,9 @@ absl::Status Benchmark::MeasureSize(uint64_t size) {
     }));
   }
   if (Has("stat")) {
-    OCTO_RETURN_IF_ERROR(Measure(
-        "stat", size, brief, [&](uint64_t i) { return objects.Stat(pick(i)); }));
+    OCTO_RETURN_IF_ERROR(Measure("stat", size, brief, [&](uint64_t i) {
+      return objects.Stat(pick(i));
+    }));
   }
   if (!Has("list")) return absl::OkStatus();
   return Measure("list", size, brief,
@@ -257,8 +258,9 @@ absl::Status Bench(const Context& context, const Arguments& arguments) {
   std::vector<std::string> phases = Words(arguments.phases, "put,get,clean");
   for (const std::string& phase : phases) {
     if (absl::c_linear_search(kPhases, phase)) continue;
-    return UsageError(absl::StrCat("--phase is put, get, stat, list or clean, not '",
-                                   Printable(phase), "'"));
+    return UsageError(
+        absl::StrCat("--phase is put, get, stat, list or clean, not '",
+                     Printable(phase), "'"));
   }
   OCTO_ASSIGN_OR_RETURN(ClientOptions options, context.Options());
   options.memory_bytes = arguments.memory_bytes;

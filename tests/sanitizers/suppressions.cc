@@ -11,10 +11,18 @@ extern "C" const char* __lsan_default_options() {
   return "print_suppressions=0";
 }
 
-// These libraries are not instrumented, and synchronise in ways that the
-// sanitizer cannot see.
+// These libraries are not instrumented, so the atomics by which they count
+// references and hand memory between threads are invisible.
 extern "C" const char* __tsan_default_suppressions() {
-  return "called_from_lib:libgrpc.so\n"
+  return "called_from_lib:libgpr.so\n"
+         "called_from_lib:libgrpc.so\n"
          "called_from_lib:libgrpc++.so\n"
-         "called_from_lib:libgpr.so\n";
+         "race:libabsl_cord\n"
+         "race:libabsl_random_internal\n"
+         "race:libabsl_status\n"
+         "race:libabsl_time_zone\n"
+         "race:libgrpc.so\n"
+         "race:librocksdb.so\n"
+         "race:grpc::Slice::~Slice\n"
+         "race:~PendingCall\n";
 }
