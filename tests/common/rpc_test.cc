@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/synchronization/mutex.h"
 #include "absl/synchronization/notification.h"
 #include "common/coordinator_channel.h"
 #include "common/grant.h"
@@ -36,10 +37,12 @@ Reader Answering(const absl::Status& status) {
 
 TEST(Rpc, PayloadArrivesWhetherBesideOrInsideTheMessage) {
   RpcServer server({.listen = "127.0.0.1:0"});
+  absl::Mutex mutex;
   std::vector<std::string> received;
   server.Handle<v1::WriteChunkRequest, v1::WriteChunkResponse>(
       [&](ServerCall& call, const auto& request, auto*) {
         EXPECT_EQ(request.header().index(), 7U);
+        absl::MutexLock lock(&mutex);
         received.emplace_back(call.request_payload);
         return absl::OkStatus();
       });
@@ -56,6 +59,7 @@ TEST(Rpc, PayloadArrivesWhetherBesideOrInsideTheMessage) {
             .status.ok());
     request.set_payload(bytes);
     EXPECT_TRUE(Call(pool, address, request, &response).status.ok());
+    absl::MutexLock lock(&mutex);
     EXPECT_TRUE(received == std::vector(2, bytes)) << size;
     received.clear();
   }

@@ -22,6 +22,7 @@ extern "C" const char* __tsan_default_suppressions() {
          "race:libabsl_status\n"
          "race:libabsl_time_zone\n"
          "race:libgrpc.so\n"
+         "race:libgrpc++_reflection.so\n"
          "race:librocksdb.so\n"
          "race:grpc::Slice::~Slice\n"
          "race:~PendingCall\n";
