@@ -129,9 +129,9 @@ set yrange [0:*]; set offsets 0.5, 0.5, graph 0.12, 0
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mbit", type=int, default=100, help="of each link")
-    parser.add_argument("--stripes", type=int, default=100,
+    parser.add_argument("--stripes", type=int, default=60,
                         help="of 40 MiB, for each code")
-    parser.add_argument("--drills", type=int, default=3,
+    parser.add_argument("--drills", type=int, default=2,
                         help="how many nodes to lose, one at a time")
     parser.add_argument("--svg", type=Path, help="where to draw the plot")
     arguments = parser.parse_args()

@@ -80,7 +80,7 @@ def report(runs: dict[str, list[Figures]]) -> None:
         elif name.endswith("/s"):
             row.append(f"{ours / max(medians.values()):.2f}×")
         else:
-            row.append(f"{min(medians.values()) / ours:.2f}× less")
+            row.append(f"{ours / min(medians.values()):.2f} of it")
         rows.append(row)
     print_table(["median (range)", *runs, "against the better"], rows)
 
@@ -88,7 +88,7 @@ def report(runs: dict[str, list[Figures]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--mib", type=int, default=2048,
+    parser.add_argument("--mib", type=int, default=1280,
                         help="how much to store in 64 MiB objects")
     parser.add_argument("--only", choices=CONTENDERS, action="append")
     arguments = parser.parse_args()
@@ -104,6 +104,8 @@ def main() -> None:
                     runs[who].append(measure(store, arguments.mib * MIB))
                 finally:
                     store.stop()
+            note("; ".join(f"{name}: {figure(value)}"
+                           for name, value in runs[who][-1].items()))
     report(runs)
 
 
