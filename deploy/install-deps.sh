@@ -17,7 +17,7 @@ declare -A groups=(
     awscli openssl python3-boto3"
   [fuzz]="clang libclang-rt-dev"
   [lint]="clang-format clang-tidy flake8 git mypy node-typescript shellcheck"
-  [bench]="ceph-common ceph-mgr ceph-mon ceph-osd gnuplot-nox iproute2
+  [bench]="ceph-common ceph-mgr ceph-mon ceph-osd curl gnuplot-nox iproute2
     libbenchmark-dev libgmock-dev linux-perf python3 util-linux"
 )
 # Node.js from outside Debian brings its own npm, and conflicts with Debian's.
