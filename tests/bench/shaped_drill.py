@@ -113,7 +113,7 @@ def plot(results: dict[str, list[float]], file: Path) -> None:
         f"'' using 0:{column}:(sprintf('%.1f', ${column})) "
         "with labels offset 0,0.6" for column in (2, 3))
     subprocess.run(["gnuplot"], check=True, text=True, input=f"""
-set terminal svg size 900,300 font 'sans-serif,13' background 'white'
+set terminal svg size 1100,300 font 'sans-serif,13' background 'white'
 set output {json.dumps(str(file))}
 $data << END
 {data}
@@ -121,7 +121,7 @@ END
 set multiplot layout 1,2
 unset key; unset ytics; set border 1; set xtics nomirror scale 0
 set style fill solid; set boxwidth 0.6
-set yrange [0:*]; set offsets 0.5, 0.5, graph 0.12, 0
+set xrange [-0.5:3.5]; set yrange [0:*]; set offsets 0, 0, graph 0.12, 0
 {panels}
 """)
 
