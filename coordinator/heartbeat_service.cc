@@ -81,11 +81,4 @@ std::vector<v1::HeartbeatRequest> HeartbeatService::Strangers() {
   return strangers;
 }
 
-MembershipTicker::MembershipTicker(Term& term)
-    : thread_([&membership = term.membership()](const Periodic&) {
-        membership.Tick();
-        membership.View();
-        return kHeartbeatInterval;
-      }) {}
-
 }  // namespace octo::coordinator

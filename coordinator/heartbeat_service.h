@@ -4,7 +4,6 @@
 #include <map>
 #include <vector>
 
-#include "common/periodic.h"
 #include "coordinator/coordinator.h"
 #include "proto/membership.pb.h"
 
@@ -27,16 +26,6 @@ class HeartbeatService {
   Term& term_;
   absl::Mutex mutex_;
   std::map<uint64_t, v1::HeartbeatRequest> strangers_;
-};
-
-// Lets Membership tell this process's stalls from the nodes' silence, and makes
-// it notice silence even if nobody asks.
-class MembershipTicker {
- public:
-  explicit MembershipTicker(Term& term);
-
- private:
-  Periodic thread_;
 };
 
 }  // namespace octo::coordinator

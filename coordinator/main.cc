@@ -19,6 +19,7 @@
 #include "coordinator/coordinator.h"
 #include "coordinator/gc/collector.h"
 #include "coordinator/heartbeat_service.h"
+#include "coordinator/membership_ticker.h"
 #include "coordinator/metadata/store.h"
 #include "coordinator/recode/recode_service.h"
 #include "coordinator/recode/recoder.h"

@@ -119,19 +119,21 @@ std::shared_ptr<const ClusterView> Membership::View() {
 }
 
 std::shared_ptr<const ClusterView> Membership::SettledView() {
-  // A stall during the wait moves the start, and so earns another.
-  for (absl::Time waited_from = absl::InfinitePast();;) {
-    absl::MutexLock lock(&mutex_);
-    const absl::Time now = NowForgivingStalls();
-    const absl::Duration age = now - started_;
-    if (AllHeard() || age >= kSuspectAfter || -age >= kSuspectAfter ||
-        std::exchange(waited_from, started_) == started_) {
-      break;
-    }
-    mutex_.AwaitWithTimeout(absl::Condition(this, &Membership::AllHeard),
-                            kSuspectAfter - age);
-  }
+  AwaitFirstHeartbeats();
   return View();
+}
+
+void Membership::AwaitFirstHeartbeats() {
+  absl::MutexLock lock(&mutex_);
+  absl::Time now = NowForgivingStalls();
+  while (!AllHeard() && absl::AbsDuration(now - started_) < kSuspectAfter) {
+    const absl::Time start = started_;
+    mutex_.AwaitWithTimeout(absl::Condition(this, &Membership::AllHeard),
+                            start + kSuspectAfter - now);
+    now = NowForgivingStalls();
+    // Only a stall, which moves the start, earns another wait.
+    if (started_ == start) return;
+  }
 }
 
 std::optional<Membership::Member> Membership::Lookup(uint64_t node_id) {

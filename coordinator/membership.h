@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "absl/synchronization/mutex.h"
 #include "coordinator/cluster_view.h"
 #include "coordinator/metadata/store.h"
@@ -17,7 +17,8 @@ namespace octo::coordinator {
 inline constexpr absl::Duration kHeartbeatInterval = absl::Milliseconds(500);
 inline constexpr absl::Duration kSuspectAfter = absl::Seconds(3);
 
-// Only a node's address, labels and admin state are stored. Thread-safe.
+// Stores a node's address, labels, admin state and time of joining; the rest
+// comes from this term's heartbeats. Thread-safe.
 class Membership {
  public:
   Membership(MetadataStore& store, Clock clock, absl::Duration dead_after);
@@ -34,7 +35,8 @@ class Membership {
   absl::Status SetState(uint64_t node_id, AdminState state);
 
   // Registers the node if it is new. The caller has checked the cluster and
-  // the stamp. FailedPrecondition if the node is retired.
+  // the stamp. FailedPrecondition if the node is retired, is one too many, or
+  // is up as another process at another address.
   absl::Status Observe(const v1::HeartbeatRequest& heartbeat);
 
   // Call it every kHeartbeatInterval, or never. A gap between calls means that
@@ -48,12 +50,13 @@ class Membership {
     bool leaving = false;
   };
 
+  void AwaitFirstHeartbeats();
   absl::Status StoreIdentity(const v1::HeartbeatRequest& heartbeat);
   absl::Status Store(const Member& member);
   std::optional<Member> Lookup(uint64_t node_id);
+  Liveness LivenessOf(const Member& member, absl::Time now) const;
   // These need `mutex_`.
   absl::Time NowForgivingStalls();
-  Liveness LivenessOf(const Member& member, absl::Time now) const;
   bool AllHeard() const { return unheard_ == 0; }
   void MarkHeard(NodeView& node);
 
