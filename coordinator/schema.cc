@@ -32,8 +32,13 @@ uint64_t TrailingId(absl::string_view key) {
 
 std::string Term(uint64_t term_id) { return Key(kTerms, {term_id}); }
 std::string Node(uint64_t node_id) { return Key(kNodes, {node_id}); }
+std::string Scrub(uint64_t node_id) { return Key(kScrubs, {node_id}); }
 std::string Code(uint64_t code_id) { return Key(kCodes, {code_id}); }
 std::string Upload(uint64_t upload_id) { return Key(kUploads, {upload_id}); }
+
+std::string AccessKey(absl::string_view id) {
+  return absl::StrCat(kAccessKeys, id);
+}
 
 std::string Ladder(absl::string_view spec) {
   return absl::StrCat(kLadders, spec);

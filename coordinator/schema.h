@@ -24,10 +24,13 @@ inline constexpr char kFloor[] = "mfloor";            // MarkRecord
 inline constexpr char kDeletionHold[] = "mhold";      // DeletionHoldRecord
 inline constexpr char kRestoring[] = "mrestoring";    // MarkerRecord
 inline constexpr char kRebuildReport[] = "mrebuild";  // RebuildReport
+// RepairSettingsRecord.
+inline constexpr char kRepairSettings[] = "repair/settings";
 // Above every key.
 inline constexpr char kEnd[] = "\xff";
 
-inline constexpr char kAccessKeys[] = "a";  // See coordinator/auth/.
+// Prefixes.
+inline constexpr char kAccessKeys[] = "a";
 inline constexpr char kBuckets[] = "b";
 inline constexpr char kCodes[] = "c";
 inline constexpr char kSegments[] = "e";
@@ -38,21 +41,23 @@ inline constexpr char kLadders[] = "l";
 inline constexpr char kNodes[] = "n";
 inline constexpr char kObjects[] = "o";
 inline constexpr char kParts[] = "p";
-inline constexpr char kRepair[] = "r";  // See coordinator/repair/.
+inline constexpr char kScrubs[] = "repair/scrub/";
 inline constexpr char kStripes[] = "s";
 inline constexpr char kTerms[] = "t";
 inline constexpr char kUploads[] = "u";
 inline constexpr char kOpenMultiparts[] = "w";
 inline constexpr char kExpiryQueue[] = "x";
 
-std::string Term(uint64_t term_id);          // TermRecord
-std::string Node(uint64_t node_id);          // NodeRecord
-std::string Code(uint64_t code_id);          // CodeRecord
-std::string Ladder(absl::string_view spec);  // LadderRecord
-std::string Bucket(absl::string_view name);  // BucketRecord
-std::string RecodeJob(uint64_t bucket_id);   // RecodeJobRecord
-std::string Upload(uint64_t upload_id);      // UploadRecord
-std::string Manifest(uint64_t upload_id);    // ManifestRecord
+std::string Term(uint64_t term_id);           // TermRecord
+std::string Node(uint64_t node_id);           // NodeRecord
+std::string Scrub(uint64_t node_id);          // ScrubRecord
+std::string AccessKey(absl::string_view id);  // KeyRecord
+std::string Code(uint64_t code_id);           // CodeRecord
+std::string Ladder(absl::string_view spec);   // LadderRecord
+std::string Bucket(absl::string_view name);   // BucketRecord
+std::string RecodeJob(uint64_t bucket_id);    // RecodeJobRecord
+std::string Upload(uint64_t upload_id);       // UploadRecord
+std::string Manifest(uint64_t upload_id);     // ManifestRecord
 
 // ObjectRecord. An empty `key` gives the prefix of the bucket's objects.
 std::string Object(uint64_t bucket_id, absl::string_view key);

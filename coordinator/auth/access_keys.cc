@@ -21,10 +21,6 @@ constexpr int kMaxPermissions = 100;
 constexpr size_t kMaxNameBytes = 128;
 constexpr int kKeysPerPage = 500;
 
-std::string RecordKey(const std::string& id) {
-  return schema::kAccessKeys + id;
-}
-
 bool IsAlphanumeric(const std::string& text, size_t least, size_t most) {
   return text.size() >= least && text.size() <= most &&
          std::all_of(text.begin(), text.end(), absl::ascii_isalnum);
@@ -160,8 +156,8 @@ absl::Status AccessKeys::RevokeKey(ServerCall& call,
   if (!IsAlphanumeric(request.id(), 1, 64)) return NoSuchKey();
   absl::MutexLock changing(&change_mutex_);
   OCTO_ASSIGN_OR_RETURN(
-      auto stored,
-      ReadRecord<v1::KeyRecord>(term_.store(), RecordKey(request.id())));
+      auto stored, ReadRecord<v1::KeyRecord>(term_.store(),
+                                             schema::AccessKey(request.id())));
   if (!stored.exists()) return NoSuchKey();
   if (stored->revoked_micros() != 0) return absl::OkStatus();
   const bool another_admin =
@@ -193,8 +189,8 @@ absl::Status AccessKeys::GetKeySecret(ServerCall&,
 absl::StatusOr<v1::KeyRecord> AccessKeys::Add(
     const v1::CreateKeyRequest& request) {
   OCTO_ASSIGN_OR_RETURN(
-      auto stored,
-      ReadRecord<v1::KeyRecord>(term_.store(), RecordKey(request.id())));
+      auto stored, ReadRecord<v1::KeyRecord>(term_.store(),
+                                             schema::AccessKey(request.id())));
   v1::KeyRecord record;
   record.set_secret(request.secret());
   v1::Key& key = *record.mutable_key();

@@ -2,12 +2,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "coordinator/records.h"
+#include "coordinator/schema.h"
 
 namespace octo::coordinator::repair {
 namespace {
 
-// Within schema::kRepair.
-constexpr char kKey[] = "repair/settings";
 constexpr uint32_t kMaxConcurrency = 64;
 constexpr uint64_t kDay = 24 * 3600;
 
@@ -25,8 +24,9 @@ v1::Limits DefaultLimits() {
 }
 
 absl::Status Preferences::Load() {
-  OCTO_ASSIGN_OR_RETURN(const auto stored,
-                        ReadRecord<v1::RepairSettingsRecord>(store_, kKey));
+  OCTO_ASSIGN_OR_RETURN(
+      const auto stored,
+      ReadRecord<v1::RepairSettingsRecord>(store_, schema::kRepairSettings));
   absl::MutexLock lock(&mutex_);
   record_ = stored.record;
   return absl::OkStatus();
@@ -44,7 +44,7 @@ absl::Status Preferences::Change(
   const std::string before = changed.SerializeAsString();
   change(changed);
   if (changed.SerializeAsString() == before) return absl::OkStatus();
-  OCTO_RETURN_IF_ERROR(WriteRecord(store_, kKey, changed));
+  OCTO_RETURN_IF_ERROR(WriteRecord(store_, schema::kRepairSettings, changed));
   absl::MutexLock lock(&mutex_);
   record_ = std::move(changed);
   return absl::OkStatus();

@@ -2,7 +2,6 @@
 
 #include <limits>
 
-#include "common/bytes.h"
 #include "common/log.h"
 #include "common/metrics.h"
 #include "coordinator/records.h"
@@ -13,8 +12,6 @@
 namespace octo::coordinator::repair {
 namespace {
 
-// Within schema::kRepair, and followed by the node's id.
-constexpr char kKeyPrefix[] = "repair/scrub/";
 constexpr size_t kScrubThreads = 64;
 constexpr absl::Duration kTick = absl::Milliseconds(100);
 constexpr uint32_t kMaxBatchChunks = 64;
@@ -24,12 +21,6 @@ constexpr absl::Duration kCallTimeout = absl::Seconds(60);
 constexpr absl::Duration kSaveIntervalPerNode = absl::Milliseconds(100);
 // After this many failures a node counts as skipped, and is tried less often.
 constexpr int kPatientFailures = 5;
-
-std::string KeyOf(uint64_t node_id) {
-  std::string key = kKeyPrefix;
-  AppendBigEndian64(node_id, &key);
-  return key;
-}
 
 void CountVerified(int chunks, const v1::CheckChunksResponse& response,
                    v1::ScrubRecord& record) {
@@ -52,7 +43,7 @@ void CountVerified(int chunks, const v1::CheckChunksResponse& response,
 absl::StatusOr<ScrubRecords> LoadScrubRecords(MetadataStore& store) {
   ScrubRecords records;
   OCTO_RETURN_IF_ERROR(
-      ForEachEntry(store, kKeyPrefix, [&](const KeyValue& entry) {
+      ForEachEntry(store, schema::kScrubs, [&](const KeyValue& entry) {
         return DecodeRecord(entry.key, entry.value,
                             &records[schema::TrailingId(entry.key)]);
       }));
@@ -181,7 +172,7 @@ void Scrubber::Step(const NodeView& node, size_t node_count) {
     }
     OCTO_RETURN_IF_ERROR(Advance(node, record));
     if (record.running() && !save_due) return absl::OkStatus();
-    return WriteRecord(term_.store(), KeyOf(node.id), record);
+    return WriteRecord(term_.store(), schema::Scrub(node.id), record);
   }();
 
   absl::MutexLock lock(&mutex_);
