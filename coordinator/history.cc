@@ -19,6 +19,15 @@ void Publish(const v1::DeletionHoldRecord& hold) {
 
 }  // namespace
 
+v1::DeletionHoldRecord NewDeletionHold(const std::string& reason,
+                                       absl::Time since) {
+  v1::DeletionHoldRecord hold;
+  hold.set_held(true);
+  hold.set_reason(reason);
+  hold.set_since_micros(absl::ToUnixMicros(since));
+  return hold;
+}
+
 absl::Status History::Begin(uint64_t term_id, uint64_t first_revision) {
   OCTO_ASSIGN_OR_RETURN(const auto hold, ReadRecord<v1::DeletionHoldRecord>(
                                              store_, schema::kDeletionHold));
@@ -69,10 +78,8 @@ v1::DeletionHoldRecord History::hold() const {
 absl::Status History::HoldDeletions(const std::string& reason) {
   absl::MutexLock lock(&mutex_);
   if (hold_.held()) return absl::OkStatus();
-  v1::DeletionHoldRecord hold = hold_;
-  hold.set_held(true);
-  hold.set_reason(reason);
-  hold.set_since_micros(absl::ToUnixMicros(clock_()));
+  v1::DeletionHoldRecord hold = NewDeletionHold(reason, clock_());
+  hold.set_accepted_before_term(hold_.accepted_before_term());
   OCTO_RETURN_IF_ERROR(WriteRecord(store_, schema::kDeletionHold, hold));
   hold_ = hold;
   Publish(hold_);

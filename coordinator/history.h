@@ -14,6 +14,10 @@
 
 namespace octo::coordinator {
 
+// The record that stops all deletion from `since` on.
+v1::DeletionHoldRecord NewDeletionHold(const std::string& reason,
+                                       absl::Time since);
+
 // Thread-safe.
 class History {
  public:
@@ -31,14 +35,14 @@ class History {
 
   // No chunk is deleted while hold().held().
   v1::DeletionHoldRecord hold() const;
-  // Durable. An existing hold keeps its reason.
-  absl::Status HoldDeletions(const std::string& reason);
   // Durable. Nodes that come back later with stamps of the lost history do not
   // bring the hold back.
   absl::Status ResumeDeletions();
 
  private:
   absl::StatusOr<bool> Contains(const v1::MetadataStamp& stamp);
+  // An existing hold keeps its reason.
+  absl::Status HoldDeletions(const std::string& reason);
 
   MetadataStore& store_;
   const Clock clock_;

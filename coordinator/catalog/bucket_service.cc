@@ -118,15 +118,9 @@ absl::Status BucketService::CreateBucket(ServerCall& call,
     OCTO_RETURN_IF_ERROR(CheckRoomForBucket(term_));
     OCTO_ASSIGN_OR_RETURN(const std::string code,
                           PrepareCode(term_, request.code()));
-    OCTO_ASSIGN_OR_RETURN(const uint64_t id, term_.ids().Next());
-    v1::Bucket& bucket = *response->mutable_bucket();
-    bucket.set_name(request.name());
-    bucket.set_code(code);
-    // DeleteBucket relies on no two buckets having the same time.
-    bucket.set_created_micros(static_cast<int64_t>(id));
-    v1::BucketRecord record;
-    *record.mutable_bucket() = bucket;
-    record.set_id(id);
+    OCTO_ASSIGN_OR_RETURN(v1::BucketRecord record,
+                          NewBucket(term_, request.name(), code));
+    *response->mutable_bucket() = record.bucket();
     record.set_request_id(request.request_id());
     Change change;
     change.Expect(existing);

@@ -93,10 +93,8 @@ absl::StatusOr<bool> TryComplete(Term& term,
   OCTO_RETURN_IF_ERROR(CheckPrecondition(slot, request.precondition()));
   OCTO_ASSIGN_OR_RETURN(const auto manifest, BuildManifest(term, request));
 
-  uint64_t size = 0;
-  for (const auto& segment : manifest.segments()) size += segment.size();
   object.set_key(request.key());
-  object.set_size(size);
+  object.set_size(SizeOf(manifest));
   object.set_version_id(id);
   object.set_upload_id(id);
   object.set_modified_micros(absl::ToUnixMicros(term.now()));

@@ -57,6 +57,18 @@ absl::StatusOr<StoredBucket> ReadBucket(Term& term, const std::string& name) {
   return bucket;
 }
 
+absl::StatusOr<v1::BucketRecord> NewBucket(Term& term, const std::string& name,
+                                           const std::string& code) {
+  OCTO_ASSIGN_OR_RETURN(const uint64_t id, term.ids().Next());
+  v1::BucketRecord record;
+  record.set_id(id);
+  record.mutable_bucket()->set_name(name);
+  record.mutable_bucket()->set_code(code);
+  // DeleteBucket relies on no two buckets having the same time.
+  record.mutable_bucket()->set_created_micros(static_cast<int64_t>(id));
+  return record;
+}
+
 absl::StatusOr<Slot> ReadSlot(Term& term, const std::string& bucket,
                               const std::string& key) {
   OCTO_RETURN_IF_ERROR(ValidateKey(key));

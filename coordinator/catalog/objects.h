@@ -21,6 +21,11 @@ absl::Status NoSuchKey(absl::string_view bucket, absl::string_view key);
 // NoSuchBucket if there is none.
 absl::StatusOr<StoredBucket> ReadBucket(Term& term, const std::string& name);
 
+// The record of a bucket that is yet to be stored. `code` is registered, and in
+// canonical form.
+absl::StatusOr<v1::BucketRecord> NewBucket(Term& term, const std::string& name,
+                                           const std::string& code);
+
 // A key of an existing bucket, and the object that it holds, if any.
 struct Slot {
   StoredBucket bucket;

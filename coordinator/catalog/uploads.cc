@@ -27,6 +27,12 @@ absl::StatusOr<StoredUpload> ReadUpload(Term& term, uint64_t upload_id) {
   return ReadRecord<v1::UploadRecord>(term.store(), schema::Upload(upload_id));
 }
 
+uint64_t SizeOf(const v1::ManifestRecord& manifest) {
+  uint64_t size = 0;
+  for (const auto& segment : manifest.segments()) size += segment.size();
+  return size;
+}
+
 void UpdateUpload(const StoredUpload& before, const v1::UploadRecord& after,
                   Change& change) {
   const uint64_t id = schema::TrailingId(before.key);

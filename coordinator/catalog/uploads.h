@@ -25,6 +25,9 @@ inline bool HasCommitted(const StoredUpload& upload) {
   return upload->modified_micros() != 0;
 }
 
+// The size of the object that the segments make up.
+uint64_t SizeOf(const v1::ManifestRecord& manifest);
+
 // Adds to `change` the step from `before`, which must be unchanged, to `after`,
 // and keeps the collector's queues and the list of open multiparts in step. An
 // empty `after` erases the record.

@@ -132,7 +132,8 @@ absl::StatusOr<bool> TryToAdopt(Rebuild& rebuild, const v1::FoundUpload& found,
 
   const bool aside = judgement.verdict == Verdict::kDoubtful;
   if (!aside && judgement.verdict != Verdict::kRecovered) return true;
-  if (aside && WasSetAside(upload, found) && upload->size() >= SizeOf(found)) {
+  if (aside && WasSetAside(upload, found) &&
+      upload->size() >= SizeOf(found.manifest())) {
     return true;
   }
   OCTO_ASSIGN_OR_RETURN(

@@ -60,13 +60,6 @@ absl::StatusOr<bool> CopyStripes(Rebuild& rebuild, uint64_t segment_id,
 
 }  // namespace
 
-uint64_t SizeOf(const v1::FoundUpload& found) {
-  uint64_t size = 0;
-  for (const auto& segment : found.manifest().segments())
-    size += segment.size();
-  return size;
-}
-
 absl::StatusOr<Slot> ReadOrCreateSlot(Term& term, const std::string& bucket,
                                       const std::string& key,
                                       const std::string& code) {
@@ -76,12 +69,8 @@ absl::StatusOr<Slot> ReadOrCreateSlot(Term& term, const std::string& bucket,
   }
   OCTO_ASSIGN_OR_RETURN(const auto spec, codec::CodeSpec::Parse(code));
   OCTO_RETURN_IF_ERROR(term.codes().Register(spec));
-  OCTO_ASSIGN_OR_RETURN(const uint64_t id, term.ids().Next());
-  v1::BucketRecord record;
-  record.set_id(id);
-  record.mutable_bucket()->set_name(bucket);
-  record.mutable_bucket()->set_code(spec.ToString());
-  record.mutable_bucket()->set_created_micros(static_cast<int64_t>(id));
+  OCTO_ASSIGN_OR_RETURN(const v1::BucketRecord record,
+                        NewBucket(term, bucket, spec.ToString()));
   Change change;
   change.ExpectAbsent(schema::Bucket(bucket));
   change.Put(schema::Bucket(bucket), record);
@@ -102,7 +91,7 @@ absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
   open.set_multipart(origin.part_number() != 0);
 
   v1::Object object;
-  object.set_size(SizeOf(found));
+  object.set_size(SizeOf(found.manifest()));
   object.set_version_id(origin.version_id());
   object.set_upload_id(found.id());
   object.set_modified_micros(found.written_micros());

@@ -19,7 +19,4 @@ absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
                                    const v1::FoundUpload& found,
                                    StoredUpload upload, Slot slot);
 
-// Of all its segments.
-uint64_t SizeOf(const v1::FoundUpload& found);
-
 }  // namespace octo::coordinator

@@ -29,6 +29,15 @@ absl::Status NothingIsLost() {
       "lost, start the coordinator on an empty folder, with the nodes running");
 }
 
+absl::Status Interrupted() {
+  return absl::AbortedError(
+      "the coordinator stopped leading during the rebuild; run it again");
+}
+
+absl::StatusOr<Stored<v1::RebuildReport>> ReadLastReport(Term& term) {
+  return ReadRecord<v1::RebuildReport>(term.store(), schema::kRebuildReport);
+}
+
 absl::StatusOr<uint64_t> ChooseCluster(Term& term, const Strangers& strangers,
                                        uint64_t requested) {
   std::map<uint64_t, int> nodes;
@@ -77,13 +86,11 @@ absl::Status ReplaceMembers(Term& term, const Strangers& strangers,
 absl::Status BecomeCluster(Term& term, uint64_t cluster_id) {
   v1::ClusterRecord cluster = term.cluster();
   cluster.set_id(cluster_id);
-  v1::DeletionHoldRecord hold;
-  hold.set_held(true);
-  hold.set_reason("the metadata was lost, and is being rebuilt");
-  hold.set_since_micros(absl::ToUnixMicros(term.now()));
   Change change;
   change.Put(schema::kCluster, cluster);
-  change.Put(schema::kDeletionHold, hold);
+  change.Put(schema::kDeletionHold,
+             NewDeletionHold("the metadata was lost, and is being rebuilt",
+                             term.now()));
   LogWarning("an operator has made this the metadata of cluster %s",
              FormatId(cluster_id));
   return term.store().Commit(change).status();
@@ -163,9 +170,7 @@ absl::Status RebuildService::Begin(ServerCall&,
   response->set_rebuild_id(progress_ ? progress_->id() : request.rebuild_id());
   if (progress_) return absl::OkStatus();
   if (!term_.history().hold().held()) return NothingIsLost();
-  OCTO_ASSIGN_OR_RETURN(
-      const auto last,
-      ReadRecord<v1::RebuildReport>(term_.store(), schema::kRebuildReport));
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(term_));
   if (last->done() && last->id() == request.rebuild_id())
     return absl::OkStatus();
 
@@ -187,12 +192,9 @@ absl::Status RebuildService::Get(ServerCall&,
     *response->mutable_report() = *progress_;
     return absl::OkStatus();
   }
-  OCTO_ASSIGN_OR_RETURN(
-      const auto last,
-      ReadRecord<v1::RebuildReport>(term_.store(), schema::kRebuildReport));
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(term_));
   if (!last->done() || last->id() != request.rebuild_id()) {
-    return absl::AbortedError(
-        "the coordinator stopped leading during the rebuild; run it again");
+    return Interrupted();
   }
   *response->mutable_report() = last.record;
   return absl::OkStatus();
@@ -207,9 +209,7 @@ absl::Status RebuildService::Resume(ServerCall&,
   }
   response->set_was_held(term_.history().hold().held());
   if (!response->was_held()) return absl::OkStatus();
-  OCTO_ASSIGN_OR_RETURN(
-      const auto last,
-      ReadRecord<v1::RebuildReport>(term_.store(), schema::kRebuildReport));
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(term_));
   const std::string risk = RiskOfResuming(term_, last.record);
   if (!risk.empty() && !request.force()) {
     return absl::FailedPreconditionError(
@@ -239,10 +239,7 @@ absl::Status RebuildService::RunPasses(v1::RebuildReport& report,
   OCTO_ASSIGN_OR_RETURN(const auto scratch, Scratch::Create());
   absl::Time next_update = absl::InfinitePast();
   const auto checkpoint = [&] {
-    if (term_.ended()) {
-      return absl::AbortedError(
-          "the coordinator stopped leading during the rebuild; run it again");
-    }
+    if (term_.ended()) return Interrupted();
     if (const absl::Time now = absl::Now(); now >= next_update) {
       next_update = now + kProgressInterval;
       absl::MutexLock lock(&mutex_);

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "common/crash_point.h"
+#include "coordinator/history.h"
 #include "coordinator/records.h"
 #include "coordinator/recovery/batch_writer.h"
 #include "coordinator/schema.h"
@@ -43,16 +44,13 @@ absl::Status Claim(MetadataStore& store, const std::string& location) {
 }
 
 absl::Status Finish(MetadataStore& store, const v1::BackupHeader& header) {
-  v1::DeletionHoldRecord hold;
-  hold.set_held(true);
-  hold.set_since_micros(absl::ToUnixMicros(absl::Now()));
-  hold.set_reason(
+  const std::string reason =
       absl::StrCat("the metadata was restored from a backup of ",
                    absl::FormatTime("%Y-%m-%d %H:%M:%S UTC",
                                     absl::FromUnixMicros(header.taken_micros()),
-                                    absl::UTCTimeZone())));
+                                    absl::UTCTimeZone()));
   Change change;
-  change.Put(schema::kDeletionHold, hold);
+  change.Put(schema::kDeletionHold, NewDeletionHold(reason, absl::Now()));
   change.Erase(schema::kRebuildReport);
   change.Erase(schema::kRestoring);
   return store.Commit(change).status();
