@@ -6,7 +6,7 @@
 #include <memory>
 #include <set>
 
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "absl/synchronization/mutex.h"
 #include "coordinator/id_sequence.h"
 #include "coordinator/metadata/store.h"

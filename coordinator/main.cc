@@ -134,8 +134,7 @@ void AddOptions(Command command, Options& options) {
           "--metadata is required: a folder, or etcd://HOST:PORT");
     }
     if (options.restore.empty()) return RunDaemon(options);
-    return RestoreMetadata(options.restore, options.metadata, options.etcd())
-        .status();
+    return RestoreMetadata(options.restore, options.metadata, options.etcd());
   });
 }
 

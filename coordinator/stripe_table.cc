@@ -150,15 +150,6 @@ absl::StatusOr<std::optional<v1::Stripe>> StripeTable::Get(
   return std::move(stored.record);
 }
 
-absl::Status StripeTable::Inspect(
-    const v1::StripeKey& key,
-    const std::function<void(const v1::Stripe*)>& inspect) {
-  const KeyLock lock(*this, {schema::Stripe(key)});
-  OCTO_ASSIGN_OR_RETURN(const auto stripe, Get(key));
-  inspect(stripe ? &*stripe : nullptr);
-  return absl::OkStatus();
-}
-
 absl::StatusOr<std::vector<v1::Stripe>> StripeTable::Scan(
     const v1::StripeKey* after, size_t limit) {
   const std::string begin =
@@ -210,21 +201,17 @@ absl::StatusOr<StripeOwner> StripeTable::Owner(const v1::StripeKey& key) {
       ReadRecord<v1::UploadRecord>(store_, schema::Upload(key.upload_id())));
   if (!upload.exists()) return absl::NotFoundError("the stripe has no upload");
   StripeOwner owner{upload->bucket(), upload->key()};
-  if (upload->state() == v1::UploadRecord::STATE_OPEN) {
-    owner.state = StripeOwner::State::kInProgress;
-  }
-  if (upload->state() != v1::UploadRecord::STATE_LIVE) return owner;
-  if (upload->multipart() && upload->queued_micros() != 0) {
+  if (upload->state() != v1::UploadRecord::STATE_LIVE) {
+    owner.retired = upload->state() != v1::UploadRecord::STATE_OPEN;
+  } else if (upload->multipart() && upload->queued_micros() != 0) {
+    // Still queued, so the collector has yet to remove its unused segments.
     OCTO_ASSIGN_OR_RETURN(const auto manifest,
                           ReadRecord<v1::ManifestRecord>(
                               store_, schema::Manifest(key.upload_id())));
-    if (std::none_of(
-            manifest->segments().begin(), manifest->segments().end(),
-            [&](const auto& used) { return used.id() == key.segment_id(); })) {
-      return owner;
-    }
+    owner.retired = std::none_of(
+        manifest->segments().begin(), manifest->segments().end(),
+        [&](const auto& used) { return used.id() == key.segment_id(); });
   }
-  owner.state = StripeOwner::State::kLive;
   return owner;
 }
 

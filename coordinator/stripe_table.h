@@ -27,15 +27,10 @@ struct ChunkSwap {
 };
 
 struct StripeOwner {
-  enum class State {
-    kInProgress,
-    kLive,
-    // Deleted, replaced, aborted, or a part that its object does not use.
-    kRetired,
-  };
   std::string bucket;
   std::string key;
-  State state = State::kRetired;
+  // Deleted, replaced, aborted, or a part that its object does not use.
+  bool retired = false;
 };
 
 // Thread-safe.
@@ -69,11 +64,6 @@ class StripeTable {
   absl::StatusOr<std::vector<uint64_t>> UnusedSegments(uint64_t upload_id);
 
   absl::StatusOr<std::optional<v1::Stripe>> Get(const v1::StripeKey& key);
-
-  // Like Get, but the stripe cannot change until `inspect` returns, so what it
-  // sees (null if there is none) is in order with what observers are told.
-  absl::Status Inspect(const v1::StripeKey& key,
-                       const std::function<void(const v1::Stripe*)>& inspect);
 
   // The first `limit` stripes after that key, or from the start if it is null.
   // Fewer means that there are no more.

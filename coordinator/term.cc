@@ -91,7 +91,8 @@ absl::Status Term::CallNode(const NodeView& node,
   options.timeout = timeout;
   CallGroup group;
   if (!ended()) {
-    group.Start(node_channels(), node.address, request, response, options, 0);
+    group.Start(*environment_.node_channels, node.address, request, response,
+                options, 0);
   }
   while (!ended()) {
     if (auto result = group.Next(absl::Now() + absl::Milliseconds(200))) {

@@ -77,7 +77,6 @@ class Term {
   const Router& router() const { return *router_; }
   StripeTable& stripes() { return stripes_; }
   DamageHints& damage_hints() { return damage_hints_; }
-  ChannelPool& node_channels() { return *environment_.node_channels; }
 
   // One call to a node, cut short when the term ends or the node goes
   // silent. The request names the node itself.

@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "common/limits.h"
-#include "common/text.h"
 #include "coordinator/catalog/objects.h"
 #include "coordinator/schema.h"
 

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "common/backup_file.h"
 #include "common/crash_point.h"
 #include "coordinator/history.h"
 #include "coordinator/records.h"
@@ -58,9 +59,9 @@ absl::Status Finish(MetadataStore& store, const v1::BackupHeader& header) {
 
 }  // namespace
 
-absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
-                                              const std::string& location,
-                                              const EtcdOptions& etcd) {
+absl::Status RestoreMetadata(const std::string& path,
+                             const std::string& location,
+                             const EtcdOptions& etcd) {
   OCTO_RETURN_IF_ERROR(ReadBackupFile(path).status());
   OCTO_ASSIGN_OR_RETURN(const auto backend, OpenMetadata(location, etcd));
   const absl::Time deadline = absl::Now() + kLeadPatience;
@@ -75,7 +76,7 @@ absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
   OCTO_RETURN_IF_ERROR(Claim(store, location));
   BatchWriter writer(store);
   OCTO_ASSIGN_OR_RETURN(
-      BackupSummary summary,
+      const BackupSummary summary,
       ReadBackupFile(path, [&](const v1::BackupPage& page) {
         for (const v1::BackupPage::Entry& entry : page.entries()) {
           OCTO_RETURN_IF_ERROR(writer.Write(entry.key(), entry.value()));
@@ -83,8 +84,7 @@ absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
         return writer.Flush();
       }));
   CrashPoint("coordinator.restore.finishing");
-  OCTO_RETURN_IF_ERROR(Finish(store, summary.header));
-  return summary;
+  return Finish(store, summary.header);
 }
 
 }  // namespace octo::coordinator

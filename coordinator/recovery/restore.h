@@ -3,8 +3,7 @@
 
 #include <string>
 
-#include "absl/status/statusor.h"
-#include "common/backup_file.h"
+#include "absl/status/status.h"
 #include "coordinator/metadata/store.h"
 
 namespace octo::coordinator {
@@ -12,8 +11,8 @@ namespace octo::coordinator {
 // Checks the whole file before it opens `location`, which is as for
 // OpenMetadata. Leaves deletions held. No term begins on a restore that was cut
 // short, and another restore may replace it.
-absl::StatusOr<BackupSummary> RestoreMetadata(const std::string& path,
-                                              const std::string& location,
-                                              const EtcdOptions& etcd);
+absl::Status RestoreMetadata(const std::string& path,
+                             const std::string& location,
+                             const EtcdOptions& etcd);
 
 }  // namespace octo::coordinator

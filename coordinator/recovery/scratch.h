@@ -1,7 +1,6 @@
 // Where a rebuild sorts what the nodes report, which may not fit in memory.
 #pragma once
 
-#include <cstdint>
 #include <memory>
 #include <string>
 

@@ -1,7 +1,6 @@
 #include "coordinator/repair/auditor.h"
 
 #include "common/log.h"
-#include "common/text.h"
 #include "coordinator/repair/audit.h"
 #include "proto/node.pb.h"
 

@@ -39,7 +39,6 @@ absl::StatusOr<std::unique_ptr<Drill>> Drill::Prepare(
     homeless += static_cast<int>(destinations.size()) <
                 codec::CountChunks(lost | stripe.ChunksOn(destinations));
     drill->Add(stripe);
-    return true;
   });
   const char* those = drill->nodes_.size() == 1 ? "that node" : "those nodes";
   if (drill->pending_.empty()) {
@@ -130,10 +129,8 @@ void Drill::StartJobs(Round& round) {
 
   if (report_.commit() && report_.failed_stripes() == 0) {
     // Puts that were under way at the start may have staged more.
-    round.health().ForEachOn(nodes_, [this](const StripeHealth& stripe) {
-      Add(stripe);
-      return true;
-    });
+    round.health().ForEachOn(
+        nodes_, [this](const StripeHealth& stripe) { Add(stripe); });
   }
   exhausted_ = pending_.empty();
 }

@@ -72,10 +72,10 @@ void Healer::KeepHouse() {
 v1::GetStatusResponse Healer::Status() {
   v1::GetStatusResponse status;
   // These come before the counts, which then hold all that they vouch for.
-  status.set_loading(!monitor_.health().loaded());
+  status.set_loading(!health().loaded());
   status.set_unchecked_nodes(auditor_.Progress().pending);
   const auto view = monitor_.Refresh();
-  ReportNodes(*view, monitor_.health().Holdings(), term_.now(), &status);
+  ReportNodes(*view, health().Holdings(), term_.now(), &status);
   ReportStripes(monitor_.Summary(), &status);
 
   const bool awaiting =
@@ -103,8 +103,7 @@ v1::GetStatusResponse Healer::Status() {
 absl::Status Healer::GetStatus(ServerCall&, const v1::GetStatusRequest&,
                                v1::GetStatusResponse* response) {
   *response = Status();
-  return ReportProblems(term_.stripes(),
-                        monitor_.health().Stuck(kStuckInStatus),
+  return ReportProblems(term_.stripes(), health().Stuck(kStuckInStatus),
                         response->mutable_repair()->mutable_stuck());
 }
 
@@ -122,7 +121,7 @@ absl::Status Healer::GetFsck(ServerCall&, const v1::GetFsckRequest& request,
     return absl::AbortedError(
         "the coordinator has restarted or changed since the check began");
   }
-  const bool loaded = monitor_.health().loaded();
+  const bool loaded = health().loaded();
   const AuditProgress progress = auditor_.Progress(request.fsck_id());
   response->set_done(loaded && progress.pending == 0);
   response->set_checked_nodes(progress.checked);
@@ -143,7 +142,7 @@ absl::Status Healer::ListProblems(ServerCall&,
   std::optional<Key> after;
   if (request.has_after()) after = Key::Of(request.after());
   const std::vector<StripeHealth> page =
-      monitor_.health().Problems(after, kProblemsPerPage);
+      health().Problems(after, kProblemsPerPage);
   if (page.size() == kProblemsPerPage) {
     *response->mutable_next() = page.back().key.ToProto();
   }

@@ -5,7 +5,6 @@
 #include <cstdint>
 #include <memory>
 #include <set>
-#include <string>
 
 #include "common/periodic.h"
 #include "coordinator/coordinator.h"
@@ -18,8 +17,7 @@
 
 namespace octo::coordinator::repair {
 
-// Thread-safe. The handlers are those of proto/admin.proto. They ignore the
-// ServerCall, so code in this process may pass an empty one.
+// A component. Thread-safe.
 class Healer {
  public:
   static absl::StatusOr<std::unique_ptr<Healer>> Start(Term& term);
@@ -27,9 +25,11 @@ class Healer {
   // The term must have ended.
   ~Healer();
 
-  // For the state of one stripe's chunks: health().Find(Key::Of(key)).
-  const HealthMap& health() { return monitor_.health(); }
+ private:
+  Healer(Term& term, std::unique_ptr<Preferences> preferences,
+         const ScrubRecords& scrub_records);
 
+  // The calls of proto/admin.proto.
   absl::Status GetStatus(ServerCall&, const v1::GetStatusRequest& request,
                          v1::GetStatusResponse* response);
   absl::Status StartFsck(ServerCall&, const v1::StartFsckRequest& request,
@@ -55,10 +55,7 @@ class Healer {
   absl::Status RemoveNode(ServerCall&, const v1::RemoveNodeRequest& request,
                           v1::RemoveNodeResponse* response);
 
- private:
-  Healer(Term& term, std::unique_ptr<Preferences> preferences,
-         const ScrubRecords& scrub_records);
-
+  const HealthMap& health() { return monitor_.health(); }
   // All but the stuck stripes, whose names take I/O.
   v1::GetStatusResponse Status();
   void KeepHouse();

@@ -76,7 +76,6 @@ uint64_t CountUnmovable(const HealthMap& health, const ClusterView& view,
   uint64_t unmovable = 0;
   health.ForEachOn({node_id}, [&](const StripeHealth& stripe) {
     unmovable += stripe.code->n() > others;
-    return true;
   });
   return unmovable;
 }
@@ -92,7 +91,6 @@ absl::Status CheckNothingNeeds(const HealthMap& health, StripeTable& table,
       ++needy;
       example = stripe.key;
     }
-    return true;
   });
   if (needy == 0) return absl::OkStatus();
   const auto owner = table.Owner(example.ToProto());
@@ -109,7 +107,7 @@ absl::Status CheckNothingNeeds(const HealthMap& health, StripeTable& table,
 
 absl::Status Healer::LearnHealth(const std::set<uint64_t>& except) {
   const absl::Time deadline = absl::Now() + kLearningPatience;
-  while (!monitor_.health().loaded() || auditor_.Progress().pending > 0) {
+  while (!health().loaded() || auditor_.Progress().pending > 0) {
     if (term_.ended()) {
       return absl::UnavailableError("this coordinator no longer leads");
     }
@@ -159,13 +157,13 @@ absl::Status Healer::StartDrill(ServerCall&,
   const auto view = monitor_.Refresh();
   if (nodes.empty()) {
     OCTO_ASSIGN_OR_RETURN(const uint64_t id,
-                          ChooseDrillNode(*view, monitor_.health().Holdings()));
+                          ChooseDrillNode(*view, health().Holdings()));
     nodes.insert(id);
   }
   OCTO_ASSIGN_OR_RETURN(const uint64_t drill_id, term_.ids().Next());
   OCTO_ASSIGN_OR_RETURN(
       auto drill, Drill::Prepare(drill_id, std::move(nodes), request.commit(),
-                                 monitor_.health(), *view, term_.now()));
+                                 health(), *view, term_.now()));
   OCTO_RETURN_IF_ERROR(dispatcher_.StartDrill(std::move(drill)));
   drill_request_id_ = request.request_id();
   response->set_drill_id(drill_id);

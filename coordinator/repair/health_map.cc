@@ -359,10 +359,10 @@ std::vector<Slot> HealthMap::SlotsOn(const std::set<uint64_t>& node_ids) const {
 
 void HealthMap::ForEachOn(
     const std::set<uint64_t>& node_ids,
-    const std::function<bool(const StripeHealth&)>& visit) const {
+    const std::function<void(const StripeHealth&)>& visit) const {
   for (Slot slot : SlotsOn(node_ids)) {
     const auto stripe = At(slot);
-    if (stripe && stripe->ChunksOn(node_ids) != 0 && !visit(*stripe)) return;
+    if (stripe && stripe->ChunksOn(node_ids) != 0) visit(*stripe);
   }
 }
 

@@ -119,10 +119,9 @@ class HealthMap {
   uint64_t OldestUploadId() const;
   // Ascending. May include slots whose stripes have left the nodes.
   std::vector<Slot> SlotsOn(const std::set<uint64_t>& node_ids) const;
-  // Visits the stripes with a chunk on the nodes, outside the lock, until
-  // `visit` returns false.
+  // Visits the stripes with a chunk on the nodes, outside the lock.
   void ForEachOn(const std::set<uint64_t>& node_ids,
-                 const std::function<bool(const StripeHealth&)>& visit) const;
+                 const std::function<void(const StripeHealth&)>& visit) const;
   // Stripes that miss a chunk, in key order.
   std::vector<StripeHealth> Problems(const std::optional<Key>& after,
                                      size_t limit) const;

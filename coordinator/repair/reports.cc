@@ -130,7 +130,7 @@ absl::Status ReportProblems(
     const auto owner = table.Owner(stripe.key.ToProto());
     if (absl::IsNotFound(owner.status())) continue;
     OCTO_RETURN_IF_ERROR(owner.status());
-    if (owner->state == StripeOwner::State::kRetired) continue;
+    if (owner->retired) continue;
     v1::StripeProblem& problem = *problems->Add();
     problem.set_bucket(owner->bucket);
     problem.set_key(owner->key);

@@ -1,7 +1,7 @@
 // What repair knows, as the messages of the Admin service and as metrics.
 #pragma once
 
-#include "absl/status/statusor.h"
+#include "absl/status/status.h"
 #include "coordinator/cluster_view.h"
 #include "coordinator/repair/health_map.h"
 #include "coordinator/stripe_table.h"

@@ -94,7 +94,6 @@ class StripeIndex {
   // The stripe with the least key that is at least `key`.
   std::optional<Slot> LowerBound(const Key& key) const;
 
-  size_t size() const { return order_.size(); }
   Slot slot_count() const { return static_cast<Slot>(entries_.size()); }
   bool Occupied(Slot slot) const {
     return slot < slot_count() && entries_[slot].chunks != nullptr;

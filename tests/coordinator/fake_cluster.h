@@ -8,7 +8,6 @@
 #include <map>
 #include <memory>
 #include <string>
-#include <vector>
 
 #include "absl/synchronization/mutex.h"
 #include "common/rpc_server.h"

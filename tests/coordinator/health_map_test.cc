@@ -134,7 +134,7 @@ TEST_F(HealthMapTest, RunningTotalsAgreeWithARecount) {
     ASSERT_EQ(summary.due_stripes, short_of_a_chunk);
     ASSERT_EQ(map_.Problems(std::nullopt, 100).size(), short_of_a_chunk);
     ASSERT_EQ(map_.Holdings()[1].chunks, on_first);
-    map_.ForEachOn({1}, [&](const StripeHealth&) { return --on_first < 100; });
+    map_.ForEachOn({1}, [&](const StripeHealth&) { --on_first; });
     ASSERT_EQ(on_first, 0);
   }
 }
