@@ -112,9 +112,13 @@ absl::Status AuditNode(Term& term, HealthMap& health, const NodeView& node) {
     const auto stripe = health.At(slot);
     if (!stripe) continue;
     const codec::ChunkSet chunk = stripe->ChunksOn(ids);
+    if (chunk == 0) continue;
     const bool marked = (chunk & stripe->bad) != 0;
-    if (chunk == 0 || marked != listed[slot]) continue;
-    OCTO_RETURN_IF_ERROR((marked ? returned : missing).Add(stripe->key));
+    if (!marked && !listed[slot]) {
+      OCTO_RETURN_IF_ERROR(missing.Add(stripe->key));
+    } else if (marked && listed[slot]) {
+      OCTO_RETURN_IF_ERROR(returned.Add(stripe->key));
+    }
   }
   OCTO_RETURN_IF_ERROR(missing.Flush());
   return returned.Flush();

@@ -39,8 +39,9 @@ void Dispatcher::Dispatch() {
   for (Job& job : scheduler_.Next(*view, term_.now())) {
     workers_.Run([this, job = std::move(job)] { Run(job); });
   }
-  if (paused_ == scheduler_.pause_reason().empty()) {
-    paused_ = !paused_;
+  const bool paused = !scheduler_.pause_reason().empty();
+  if (paused != paused_) {
+    paused_ = paused;
     LogWarning("repair %s%s", paused_ ? "is paused: " : "goes on",
                scheduler_.pause_reason());
   }

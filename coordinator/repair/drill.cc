@@ -72,14 +72,13 @@ void Drill::Add(const StripeHealth& stripe) {
                       static_cast<uint32_t>(stripe.chunk_bytes),
                       stripe.code->Margin(lost | stripe.missing())});
   report_.set_stripes(report_.stripes() + 1);
-  report_.set_lost_chunks(report_.lost_chunks() + chunks);
-  report_.set_lost_bytes(report_.lost_bytes() + chunks * stripe.chunk_bytes);
+  CountLost(pending_.back(), 1);
 }
 
-void Drill::Drop(const Pending& stripe) {
-  report_.set_lost_chunks(report_.lost_chunks() - stripe.chunks);
-  report_.set_lost_bytes(report_.lost_bytes() -
-                         uint64_t{stripe.chunks} * stripe.chunk_bytes);
+void Drill::CountLost(const Pending& stripe, int sign) {
+  const int64_t chunks = sign * int64_t{stripe.chunks};
+  report_.set_lost_chunks(report_.lost_chunks() + chunks);
+  report_.set_lost_bytes(report_.lost_bytes() + chunks * stripe.chunk_bytes);
 }
 
 bool Drill::Try(Round& round, const Attempt& attempt) {
@@ -88,7 +87,7 @@ bool Drill::Try(Round& round, const Attempt& attempt) {
   const codec::ChunkSet lost = stripe ? stripe->ChunksOn(nodes_) : 0;
   if (lost == 0) {
     // Deleted, or repaired in earnest, since the drill began.
-    Drop(attempt.stripe);
+    CountLost(attempt.stripe, -1);
     report_.set_stripes(report_.stripes() - 1);
     return true;
   }
@@ -104,11 +103,10 @@ bool Drill::Try(Round& round, const Attempt& attempt) {
   }
   if (!round.Start(*std::move(job))) return false;
   Attempt& running = running_[stripe->key] = attempt;
-  Drop(running.stripe);
+  // Some of its chunks may have left the nodes since it was counted.
+  CountLost(running.stripe, -1);
   running.stripe.chunks = codec::CountChunks(lost);
-  report_.set_lost_chunks(report_.lost_chunks() + running.stripe.chunks);
-  report_.set_lost_bytes(report_.lost_bytes() +
-                         running.stripe.chunks * stripe->chunk_bytes);
+  CountLost(running.stripe, 1);
   return true;
 }
 

@@ -51,7 +51,8 @@ class Drill {
       : nodes_(std::move(nodes)), started_(now) {}
 
   void Add(const StripeHealth& stripe);
-  void Drop(const Pending& stripe);
+  // Adds its chunks to the report's losses, or takes them off for -1.
+  void CountLost(const Pending& stripe, int sign);
   // False if the attempt has to wait.
   bool Try(Round& round, const Attempt& attempt);
   void Fail(Attempt attempt, const absl::Status& status, absl::Time now);

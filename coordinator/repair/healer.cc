@@ -40,7 +40,7 @@ Healer::Healer(Term& term, std::unique_ptr<Preferences> preferences,
       preferences_(std::move(preferences)),
       monitor_(term),
       auditor_(term, monitor_),
-      scrubber_(term, monitor_.health(), *preferences_, scrub_records),
+      scrubber_(term, monitor_, *preferences_, scrub_records),
       dispatcher_(term, monitor_, *preferences_),
       housekeeper_(std::make_unique<Periodic>([this](const Periodic&) {
         KeepHouse();

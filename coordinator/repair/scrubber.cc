@@ -22,6 +22,14 @@ constexpr absl::Duration kSaveIntervalPerNode = absl::Milliseconds(100);
 // After this many failures a node counts as skipped, and is tried less often.
 constexpr int kPatientFailures = 5;
 
+v1::ScrubRecord NewPass(uint64_t pass_id, const v1::ScrubRecord& last) {
+  v1::ScrubRecord record;
+  record.set_pass_id(pass_id);
+  record.set_running(true);
+  record.set_finished_micros(last.finished_micros());
+  return record;
+}
+
 void CountVerified(int chunks, const v1::CheckChunksResponse& response,
                    v1::ScrubRecord& record) {
   static auto& bytes = CounterMetric("octo_scrub_verified_bytes_total",
@@ -50,10 +58,10 @@ absl::StatusOr<ScrubRecords> LoadScrubRecords(MetadataStore& store) {
   return records;
 }
 
-Scrubber::Scrubber(Term& term, HealthMap& health, Preferences& preferences,
+Scrubber::Scrubber(Term& term, Monitor& monitor, Preferences& preferences,
                    const ScrubRecords& records)
     : term_(term),
-      health_(health),
+      monitor_(monitor),
       preferences_(preferences),
       states_([&] {
         std::map<uint64_t, State> states;
@@ -62,7 +70,7 @@ Scrubber::Scrubber(Term& term, HealthMap& health, Preferences& preferences,
       }()),
       workers_(kScrubThreads),
       thread_([this](const Periodic&) {
-        if (health_.loaded() && !term_.ended()) Tick();
+        if (monitor_.health().loaded() && !term_.ended()) Tick();
         return kTick;
       }) {}
 
@@ -107,7 +115,11 @@ void Scrubber::Tick() {
       continue;
     }
     state.busy = true;
-    workers_.Run([this, view, &node] { Step(node, view->nodes().size()); });
+    const bool save_due = absl::AbsDuration(now - state.saved) >=
+                          view->nodes().size() * kSaveIntervalPerNode;
+    workers_.Run([this, view, &node, record = state.record, save_due] {
+      Step(node, record, save_due);
+    });
   }
 }
 
@@ -140,7 +152,9 @@ absl::Status Scrubber::Advance(const NodeView& node, v1::ScrubRecord& record) {
   if (!keys.empty()) {
     v1::CheckChunksResponse found;
     OCTO_RETURN_IF_ERROR(term_.CallNode(node, check, &found, kCallTimeout));
-    for (uint64_t id : found.damaged()) MarkBad(health_, keys[id], node.id, id);
+    for (uint64_t id : found.damaged()) {
+      MarkBad(monitor_.health(), keys[id], node.id, id);
+    }
     CountVerified(check.chunk_ids_size(), found, record);
     record.set_after_chunk_id(*check.chunk_ids().rbegin());
   }
@@ -151,41 +165,39 @@ absl::Status Scrubber::Advance(const NodeView& node, v1::ScrubRecord& record) {
   return absl::OkStatus();
 }
 
-void Scrubber::Step(const NodeView& node, size_t node_count) {
-  mutex_.Lock();
-  State& state = states_[node.id];
-  v1::ScrubRecord record = state.record;
-  const bool save_due = absl::AbsDuration(term_.now() - state.saved) >=
-                        node_count * kSaveIntervalPerNode;
-  mutex_.Unlock();
+absl::StatusOr<uint64_t> Scrubber::ScrubBatch(const NodeView& node,
+                                              v1::ScrubRecord& record,
+                                              bool save_due) {
+  if (OwesNewPass(node, record)) {
+    OCTO_ASSIGN_OR_RETURN(const uint64_t pass_id, term_.ids().Next());
+    record = NewPass(pass_id, record);
+  }
+  const uint64_t bytes_before = record.verified_bytes();
+  OCTO_RETURN_IF_ERROR(Advance(node, record));
+  if (save_due || !record.running()) {
+    OCTO_RETURN_IF_ERROR(
+        WriteRecord(term_.store(), schema::Scrub(node.id), record));
+  }
+  return record.verified_bytes() - bytes_before;
+}
 
-  uint64_t bytes_before = record.verified_bytes();
-  const absl::Status status = [&]() -> absl::Status {
-    if (OwesNewPass(node, record)) {
-      OCTO_ASSIGN_OR_RETURN(const uint64_t pass_id, term_.ids().Next());
-      const int64_t finished = record.finished_micros();
-      record.Clear();
-      record.set_pass_id(pass_id);
-      record.set_running(true);
-      record.set_finished_micros(finished);
-      bytes_before = 0;
-    }
-    OCTO_RETURN_IF_ERROR(Advance(node, record));
-    if (record.running() && !save_due) return absl::OkStatus();
-    return WriteRecord(term_.store(), schema::Scrub(node.id), record);
-  }();
-
+void Scrubber::Step(const NodeView& node, v1::ScrubRecord record,
+                    bool save_due) {
+  const absl::StatusOr<uint64_t> bytes = ScrubBatch(node, record, save_due);
   absl::MutexLock lock(&mutex_);
+  State& state = states_[node.id];
   state.busy = false;
-  if (!status.ok()) {
+  if (!bytes.ok()) {
     const bool patient = ++state.failures < kPatientFailures;
     state.not_before = term_.now() + absl::Seconds(patient ? 1 : 30);
-    if (!term_.ended()) LogWarning("cannot scrub: %s", status.message());
+    if (!term_.ended()) {
+      LogWarning("cannot scrub: %s", bytes.status().message());
+    }
     return;
   }
   state.failures = 0;
-  state.debt.Add(static_cast<double>(record.verified_bytes() - bytes_before));
-  state.record = record;
+  state.debt.Add(static_cast<double>(*bytes));
+  state.record = std::move(record);
   if (save_due) state.saved = term_.now();
   if (!stopping_) thread_.Wake();
 }
@@ -205,10 +217,7 @@ v1::ScrubProgress Scrubber::Progress() const {
     finished = std::min(finished.value_or(std::numeric_limits<int64_t>::max()),
                         record.finished_micros());
     if (record.running() || request_id > record.pass_id()) {
-      // One that this term has not heard from yet may well be up.
-      const bool present =
-          node.up() ||
-          (!node.heard && term_.now() < term_.started() + kSettleTime);
+      const bool present = node.up() || monitor_.Awaited(node);
       if (present && state.failures < kPatientFailures) {
         progress.set_running_nodes(progress.running_nodes() + 1);
       } else {

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "common/periodic.h"
+#include "coordinator/repair/monitor.h"
 #include "coordinator/repair/preferences.h"
 #include "coordinator/repair/throttle.h"
 #include "coordinator/repair/worker_pool.h"
@@ -22,7 +23,7 @@ absl::StatusOr<ScrubRecords> LoadScrubRecords(MetadataStore& store);
 // Thread-safe. The term must have ended before this is destroyed.
 class Scrubber {
  public:
-  Scrubber(Term& term, HealthMap& health, Preferences& preferences,
+  Scrubber(Term& term, Monitor& monitor, Preferences& preferences,
            const ScrubRecords& records);
   ~Scrubber();
 
@@ -43,11 +44,14 @@ class Scrubber {
 
   void Tick();
   bool OwesNewPass(const NodeView& node, const v1::ScrubRecord& record) const;
-  void Step(const NodeView& node, size_t node_count);
+  void Step(const NodeView& node, v1::ScrubRecord record, bool save_due);
+  // Returns the bytes read. Stores the record if that is due or the pass ends.
+  absl::StatusOr<uint64_t> ScrubBatch(const NodeView& node,
+                                      v1::ScrubRecord& record, bool save_due);
   absl::Status Advance(const NodeView& node, v1::ScrubRecord& record);
 
   Term& term_;
-  HealthMap& health_;
+  Monitor& monitor_;
   Preferences& preferences_;
   mutable absl::Mutex mutex_;
   std::map<uint64_t, State> states_;
