@@ -125,11 +125,12 @@ absl::Status CollectHeaders(Rebuild& rebuild) {
   std::set<uint64_t> read;
   std::shared_ptr<const ClusterView> view;
   // Again, for nodes that have come up meanwhile.
-  for (size_t before = SIZE_MAX; before != tried.size();) {
-    before = tried.size();
+  for (bool again = true; again;) {
+    again = false;
     view = rebuild.term.membership().View();
     for (const NodeView& node : view->nodes()) {
       if (!node.up() || !tried.insert(node.id).second) continue;
+      again = true;
       OCTO_ASSIGN_OR_RETURN(const bool whole, ReadNode(rebuild, node));
       if (whole) read.insert(node.id);
     }

@@ -60,16 +60,20 @@ v1::Stripe FoundStripe::Relink(const v1::Stripe& recorded,
   std::stable_sort(open.begin(), open.end(), [&](int a, int b) {
     return copies_[a].size() < copies_[b].size();
   });
-  std::erase_if(open, [&](int index) {
-    for (const v1::Chunk& copy : copies_[index]) {
-      if (!nodes.insert(copy.node_id()).second) continue;
-      *stripe.mutable_chunks(index) = copy;
-      return true;
-    }
-    return false;
-  });
-  // The rest may be on nodes that are away.
+  std::vector<int> rest;
   for (const int index : open) {
+    const auto copy = std::find_if(
+        copies_[index].begin(), copies_[index].end(),
+        [&](const v1::Chunk& one) { return !nodes.contains(one.node_id()); });
+    if (copy == copies_[index].end()) {
+      rest.push_back(index);
+    } else {
+      nodes.insert(copy->node_id());
+      *stripe.mutable_chunks(index) = *copy;
+    }
+  }
+  // The rest may be on nodes that are away.
+  for (const int index : rest) {
     v1::Chunk& chunk = *stripe.mutable_chunks(index);
     if (!nodes.insert(chunk.node_id()).second) Unplace(chunk);
   }

@@ -100,17 +100,17 @@ absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
       WithEtag(open.multipart() ? upload->attributes() : origin.attributes(),
                origin.version_id());
 
-  bool sound = true;
   if (upload->state() == v1::UploadRecord::STATE_LIVE) {
-    OCTO_ASSIGN_OR_RETURN(sound, Withdraw(term, upload, open, slot));
+    OCTO_ASSIGN_OR_RETURN(const bool withdrawn,
+                          Withdraw(term, upload, open, slot));
+    if (!withdrawn) return false;
   }
   Change change;
   for (const auto& segment : found.manifest().segments()) {
-    if (!sound) break;
-    OCTO_ASSIGN_OR_RETURN(
-        sound, CopyStripes(rebuild, segment.id(), upload, open, change));
+    OCTO_ASSIGN_OR_RETURN(const bool copied, CopyStripes(rebuild, segment.id(),
+                                                         upload, open, change));
+    if (!copied) return false;
   }
-  if (!sound) return false;
   if (open.multipart())
     change.Put(schema::Manifest(found.id()), found.manifest());
   OCTO_ASSIGN_OR_RETURN(const bool published,
