@@ -2,10 +2,10 @@
 // term.
 //
 // A component is a class that lives for one term; see Term::Add. One line in
-// main.cc, `coordinator.Add<Scrubber>()`, adds it. If it serves calls, it has
+// main.cc, `coordinator.Add<PutService>()`, adds it. If it serves calls, it has
 //
 //   static void Serve(Coordinator& coordinator) {
-//     coordinator.Handle(&Scrubber::StartScrub);
+//     coordinator.Handle(&PutService::BeginPut);
 //   }
 #pragma once
 
@@ -35,8 +35,9 @@ class Coordinator {
   template <typename Component>
   void Add() {
     starters_.push_back([](Term& term) { return term.Add<Component>(); });
-    if constexpr (requires { Component::Serve(*this); })
+    if constexpr (requires { Component::Serve(*this); }) {
       Component::Serve(*this);
+    }
   }
 
   // The call counts as cancelled once the term ends, and the term waits for it.

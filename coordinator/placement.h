@@ -21,7 +21,7 @@ struct PlacementRequest {
   std::vector<uint64_t> holders;
   // Never chosen.
   std::vector<uint64_t> excluded;
-  // Chosen only if no other will do.
+  // Chosen only if any other would give its host too many.
   std::vector<uint64_t> avoided;
 };
 

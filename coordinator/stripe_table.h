@@ -1,4 +1,5 @@
-// The stripe records. Every change to one goes through here.
+// The stripe records. Every change to one goes through here, except those of a
+// rebuild; see recovery/rebuild.h.
 #pragma once
 
 #include <cstdint>
@@ -50,13 +51,15 @@ class StripeTable {
   [[nodiscard]] Subscription Subscribe(Observer observer);
 
   // Told of stripes that no object will use again, after the commit that
-  // retired them: those of one segment, or of a whole upload for segment 0.
+  // retired them: those of one segment, or of a whole upload for segment 0. It
+  // may be told more than once.
   using RetirementObserver =
       std::function<void(uint64_t upload_id, uint64_t segment_id)>;
   [[nodiscard]] Subscription SubscribeToRetirements(
       RetirementObserver observer);
   // Tells `observer` of all that is retired and not yet collected.
   absl::Status ListRetired(const RetirementObserver& observer);
+  // Whoever commits a retirement calls this afterwards.
   void AnnounceRetired(uint64_t upload_id, uint64_t segment_id);
 
   // Of a completed multipart upload: segments with stripes that its manifest

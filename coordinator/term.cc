@@ -41,7 +41,7 @@ absl::StatusOr<std::unique_ptr<Term>> Term::Begin(
 
 Term::~Term() {
   End();
-  // Threads of earlier components may still be looking up theirs.
+  // `last` dies outside the lock: running threads may still call Get.
   for (;;) {
     std::shared_ptr<void> last;
     absl::MutexLock lock(&components_mutex_);
@@ -85,8 +85,9 @@ absl::Status Term::CallNode(const NodeView& node,
                             const google::protobuf::Message& request,
                             google::protobuf::Message* response,
                             absl::Duration timeout) {
-  if (environment_.fake_nodes)
+  if (environment_.fake_nodes) {
     return environment_.fake_nodes(request, response);
+  }
   CallOptions options;
   options.timeout = timeout;
   CallGroup group;

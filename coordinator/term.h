@@ -106,7 +106,8 @@ class Term {
     return absl::OkStatus();
   }
 
-  // A component that has been added. Components may use only earlier ones.
+  // A component that has been added; aborts for any other. Components may use
+  // only earlier ones.
   template <typename T>
   T& Get() {
     return *static_cast<T*>(FindComponent(typeid(T)));

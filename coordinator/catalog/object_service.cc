@@ -25,8 +25,9 @@ absl::Status ObjectService::GetObject(ServerCall& call,
   return RetryOnConflict([&]() -> absl::StatusOr<bool> {
     OCTO_ASSIGN_OR_RETURN(const Slot slot,
                           ReadSlot(term_, request.bucket(), request.key()));
-    if (!slot.object.exists())
+    if (!slot.object.exists()) {
       return NoSuchKey(request.bucket(), request.key());
+    }
     *response->mutable_object() = slot.object->object();
     response->mutable_object()->set_key(request.key());
     if (request.length() == 0) return true;

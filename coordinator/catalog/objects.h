@@ -1,4 +1,4 @@
-// Finding buckets and objects, and pointing a key at another upload.
+// The records of buckets and objects, and pointing a key at another upload.
 #pragma once
 
 #include <cstdint>

@@ -67,8 +67,9 @@ bool PutAttempt::Committed() const {
 }
 
 absl::Status PutAttempt::CheckOpen() const {
-  if (is_part() && !IsOpen(upload_))
+  if (is_part() && !IsOpen(upload_)) {
     return NoSuchMultipart(ticket_.upload_id());
+  }
   if (upload_.exists() ? IsOpen(upload_) && !segment_.exists()
                        : hold_ != nullptr) {
     return absl::OkStatus();

@@ -1,4 +1,5 @@
-// The calls of proto/catalog.proto that make up a put, of an object or a part.
+// The calls of proto/catalog.proto that make up a put, of an object or a part,
+// and KeepAlive, which readers use too.
 #pragma once
 
 #include "coordinator/catalog/leases.h"

@@ -37,7 +37,8 @@ void UpdateUpload(const StoredUpload& before, const v1::UploadRecord& after,
 // Adds the step to RETIRED, which starts the grace.
 void RetireUpload(Term& term, const StoredUpload& upload, Change& change);
 
-// Retires an open upload. False if it has changed since it was read.
+// Retires an upload that is open or has no record yet. False if it has changed
+// since it was read.
 absl::StatusOr<bool> AbortUpload(Term& term, const StoredUpload& upload);
 
 // NotFound with reason NO_SUCH_UPLOAD.

@@ -113,8 +113,9 @@ absl::StatusOr<bool> OrphanSweeper::SweepPage(const NodeView& node,
             Counted(orphans.useless.size(), "orphaned chunk"),
             FormatId(node.id));
   }
-  for (uint64_t id : orphans.kept)
+  for (uint64_t id : orphans.kept) {
     pass.first_kept = std::min(pass.first_kept, id);
+  }
   if (more) pass.position = page.chunks().rbegin()->chunk_id() + 1;
   return more;
 }

@@ -25,8 +25,9 @@ std::set<uint64_t> Confirm(Term& term, const NodeView* node,
   if (node == nullptr || !node->up()) return {};
   v1::CheckChunksRequest request;
   request.set_node_id(node->id);
-  for (const Superseded& chunk : chunks)
+  for (const Superseded& chunk : chunks) {
     request.add_chunk_ids(chunk.successor_id);
+  }
   v1::CheckChunksResponse response;
   if (!term.CallNode(*node, request, &response).ok()) return {};
   std::set<uint64_t> sound(request.chunk_ids().begin(),

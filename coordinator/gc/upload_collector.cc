@@ -14,7 +14,7 @@ namespace {
 constexpr size_t kQueuePage = 256;
 // An upload with no more stripes than this goes in one transaction.
 constexpr size_t kSmallUploadStripes = 16;
-// What UpdateUpload adds at most.
+// What UpdateUpload adds at most for an upload without parts.
 constexpr size_t kWritesPerUpload = 3;
 // With one more batch, still within what a node takes in one request.
 constexpr size_t kMaxDoomedChunks = 5000;
@@ -87,8 +87,9 @@ bool UploadCollector::InUse(uint64_t upload_id,
 
 absl::Status UploadCollector::ExpireMultipart(uint64_t upload_id) {
   OCTO_ASSIGN_OR_RETURN(const auto upload, ReadUpload(term_, upload_id));
-  if (!IsOpen(upload) || InUse(upload_id, upload.record))
+  if (!IsOpen(upload) || InUse(upload_id, upload.record)) {
     return absl::OkStatus();
+  }
   return AbortUpload(term_, upload).status();
 }
 
@@ -131,15 +132,17 @@ absl::StatusOr<v1::UploadRecord> UploadCollector::Remains(
 absl::Status UploadCollector::Collect(uint64_t upload_id,
                                       const StoredUpload& upload) {
   // An open upload can gain a stripe without any change to its record.
-  if (upload->multipart() || IsOpen(upload))
+  if (upload->multipart() || IsOpen(upload)) {
     return CollectLarge(upload_id, upload);
+  }
   const std::string prefix = schema::StripesOf(upload_id);
   OCTO_ASSIGN_OR_RETURN(
       auto stripes,
       ScanRecords<v1::Stripe>(term_.store(), prefix, schema::PrefixEnd(prefix),
                               kSmallUploadStripes + 1));
-  if (stripes.size() > kSmallUploadStripes)
+  if (stripes.size() > kSmallUploadStripes) {
     return CollectLarge(upload_id, upload);
+  }
 
   OCTO_ASSIGN_OR_RETURN(const auto remains, Remains(upload_id, upload.record));
   absl::Status status;

@@ -105,8 +105,9 @@ absl::StatusOr<std::vector<Attempt>> NextBatch(Term& term, Job& job,
   uint64_t bytes = 0;
   end = false;
   for (const Stored<v1::ObjectRecord>& object : page) {
-    if (attempts.size() == kBatchObjects || bytes >= kBatchBytes)
+    if (attempts.size() == kBatchObjects || bytes >= kBatchBytes) {
       return attempts;
+    }
     job.mutable_pass()->set_after_key(object.key.substr(prefix.size()));
     if (object->code() == job.progress().code()) continue;
     Attempt& attempt = attempts.emplace_back();

@@ -23,7 +23,7 @@ absl::StatusOr<bool> CommitOpen(Term& term, StoredUpload& upload,
   return term.store().Commit(change);
 }
 
-// Takes a live upload away from its key, and reads `slot` again if it is that.
+// Takes a live upload away from its key, and empties `slot` if it is that key.
 absl::StatusOr<bool> Withdraw(Term& term, StoredUpload& upload,
                               const v1::UploadRecord& open, Slot& slot) {
   OCTO_ASSIGN_OR_RETURN(const Slot old,
@@ -111,8 +111,9 @@ absl::StatusOr<bool> PublishUpload(Rebuild& rebuild,
                                                          upload, open, change));
     if (!copied) return false;
   }
-  if (open.multipart())
+  if (open.multipart()) {
     change.Put(schema::Manifest(found.id()), found.manifest());
+  }
   OCTO_ASSIGN_OR_RETURN(const bool published,
                         PublishObject(term, slot, upload, std::move(open),
                                       object, nullptr, std::move(change)));

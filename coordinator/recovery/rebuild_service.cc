@@ -171,8 +171,9 @@ absl::Status RebuildService::Begin(ServerCall&,
   if (progress_) return absl::OkStatus();
   if (!term_.history().hold().held()) return NothingIsLost();
   OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(term_));
-  if (last->done() && last->id() == request.rebuild_id())
+  if (last->done() && last->id() == request.rebuild_id()) {
     return absl::OkStatus();
+  }
 
   v1::RebuildReport report;
   report.set_id(request.rebuild_id());

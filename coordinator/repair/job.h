@@ -41,7 +41,7 @@ struct Job {
 // What happened, as the nodes counted it.
 struct Outcome {
   // Why not every target is done. Aborted means that the stripe changed or
-  // went meanwhile, which is nobody's failure.
+  // went meanwhile, which is neither logged nor counted as a failure.
   absl::Status status;
   // Verified and, outside a rehearsal, committed.
   codec::ChunkSet done = 0;

@@ -29,8 +29,9 @@ class CollectionTest : public testing::Test {
   ChunkSwap CopyFirstChunk(v1::Stripe stripe) {
     ChunkSwap swap{0, stripe.chunks(0).id(), 1 + 2 + 3 + 4,
                    Must(cluster_.term().ids().Next())};
-    for (const v1::Chunk& chunk : stripe.chunks())
+    for (const v1::Chunk& chunk : stripe.chunks()) {
       swap.node_id -= chunk.node_id();
+    }
     stripe.mutable_chunks(0)->set_node_id(swap.node_id);
     stripe.mutable_chunks(0)->set_id(swap.chunk_id);
     cluster_.StoreChunk(stripe, 0);

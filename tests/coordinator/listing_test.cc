@@ -42,8 +42,9 @@ Listing ListAll(FakeCluster& cluster, v1::ListObjectsRequest request) {
        first = false) {
     const auto page = Must(cluster.Call(&ObjectService::ListObjects, request));
     const size_t before = listing.size();
-    for (const auto& object : page.objects())
+    for (const auto& object : page.objects()) {
       listing.emplace(object.key(), false);
+    }
     for (const auto& name : page.common_prefixes()) listing.emplace(name, true);
     const size_t entries = page.objects_size() + page.common_prefixes_size();
     EXPECT_EQ(listing.size() - before, entries) << "an entry was repeated";

@@ -30,8 +30,9 @@ class MetadataContractTest : public testing::TestWithParam<std::string> {
   // Joins the keys with commas.
   static std::string Keys(absl::StatusOr<std::vector<KeyValue>> entries) {
     std::string keys;
-    for (const KeyValue& entry : Must(std::move(entries)))
+    for (const KeyValue& entry : Must(std::move(entries))) {
       keys += entry.key + ",";
+    }
     return keys;
   }
 

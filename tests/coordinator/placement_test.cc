@@ -36,8 +36,9 @@ int MostOnOne(const ClusterView& view, const std::vector<uint64_t>& nodes,
               int NodeView::*domain) {
   std::map<int, int> counts;
   int most = 0;
-  for (uint64_t id : nodes)
+  for (uint64_t id : nodes) {
     most = std::max(most, ++counts[view.Find(id)->*domain]);
+  }
   return most;
 }
 

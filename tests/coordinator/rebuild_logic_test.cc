@@ -118,8 +118,9 @@ absl::Status WriteBackup(const std::string& path, uint64_t cluster_id,
   return WriteBackupFile(path, header,
                          [&]() -> absl::StatusOr<v1::BackupPage> {
                            v1::BackupPage page;
-                           if (++pages <= 2)
+                           if (++pages <= 2) {
                              page.add_entries()->set_key(std::to_string(pages));
+                           }
                            if (pages > 2 && !ending.ok()) return ending;
                            return page;
                          })
