@@ -93,7 +93,7 @@ TEST_F(AuditTest, PutsAndMovesDuringAnAuditRaiseNoAlarm) {
     for (int i = 0; i < 100; ++i) {
       const std::string key = std::to_string(i % 20);
       if (i % 2 == 0) cluster_.Put(key);
-      v1::Stripe stripe = Must(cluster_.Get(key)).stripes(0).stripe();
+      v1::Stripe stripe = cluster_.FirstStripe(key);
       for (int index = 0; index < stripe.chunks_size(); ++index) {
         v1::Chunk& chunk = *stripe.mutable_chunks(index);
         if (chunk.node_id() != 1) continue;

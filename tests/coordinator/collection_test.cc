@@ -16,15 +16,6 @@ constexpr absl::Duration kGrace = FakeCluster::kGrace;
 
 class CollectionTest : public testing::Test {
  protected:
-  void CollectAfter(absl::Duration duration) {
-    cluster_.Advance(duration);
-    cluster_.Collect();
-  }
-
-  v1::Stripe StripeOf(const std::string& key) {
-    return Must(cluster_.Get(key)).stripes(0).stripe();
-  }
-
   // Copies chunk 0 to the node that has none of the stripe, as a move would.
   ChunkSwap CopyFirstChunk(v1::Stripe stripe) {
     ChunkSwap swap{0, stripe.chunks(0).id(), 1 + 2 + 3 + 4,
@@ -42,17 +33,6 @@ class CollectionTest : public testing::Test {
     return cluster_.term().stripes().Swap(stripe.key(), {swap}).status();
   }
 
-  void SaveMetadata() {
-    cluster_.Restart([](const std::string& folder) {
-      fs::copy(folder, folder + ".saved", fs::copy_options::recursive);
-    });
-  }
-  void RollBack() {
-    cluster_.Restart([](const std::string& folder) {
-      fs::remove_all(folder);
-      fs::rename(folder + ".saved", folder);
-    });
-  }
   bool Held() { return cluster_.term().history().hold().held(); }
 
   FakeCluster cluster_;
@@ -63,9 +43,9 @@ TEST_F(CollectionTest, RetiredUploadsGoAfterTheGraceAndLeaveNoRecord) {
   ASSERT_OK(cluster_.Delete(cluster_.Put("large", 150 * kStripe)));
   for (int i = 0; i < 300; ++i) cluster_.Put("replaced");
   const size_t chunks = cluster_.CountChunks();
-  CollectAfter(kGrace - absl::Seconds(1));
+  cluster_.CollectAfter(kGrace - absl::Seconds(1));
   EXPECT_EQ(cluster_.CountChunks(), chunks);
-  CollectAfter(absl::Seconds(5));
+  cluster_.CollectAfter(absl::Seconds(5));
   EXPECT_EQ(cluster_.CountChunks(), 6);
   EXPECT_TRUE(cluster_.IsIntact("kept"));
   EXPECT_TRUE(cluster_.IsIntact("replaced"));
@@ -78,12 +58,10 @@ TEST(ShortGraceTest, ARetryIsAnsweredAfterItsChunksHaveGone) {
   FakeCluster cluster(4, absl::Seconds(1));
   const auto commit = cluster.Prepare(Must(cluster.Begin("k")), kStripe);
   ASSERT_OK(cluster.Delete(Must(cluster.Commit(commit))));
-  cluster.Advance(absl::Seconds(2));
-  cluster.Collect();
+  cluster.CollectAfter(absl::Seconds(2));
   EXPECT_EQ(cluster.CountChunks(), 0);
   EXPECT_OK(cluster.Commit(commit));
-  cluster.Advance(absl::Seconds(20));
-  cluster.Collect();
+  cluster.CollectAfter(absl::Seconds(20));
   EXPECT_EQ(cluster.CountRecords(schema::kUploads), 0);
   EXPECT_FALSE(cluster.Commit(commit).ok());
   EXPECT_FALSE(cluster.Get("k").ok());
@@ -100,14 +78,14 @@ TEST_F(CollectionTest, AReaderKeepsAReplacedObjectEvenAcrossARestart) {
 
   cluster_.Advance(2 * kGrace);
   ASSERT_OK(cluster_.Call(&PutService::KeepAlive, lease));
-  CollectAfter(absl::Minutes(1));
+  cluster_.CollectAfter(absl::Minutes(1));
   cluster_.Restart();
-  CollectAfter(absl::Minutes(1));
+  cluster_.CollectAfter(absl::Minutes(1));
   EXPECT_EQ(cluster_.CountChunks(), 3);
   EXPECT_EQ(
       Must(cluster_.Call(&ObjectService::ListStripes, read)).stripes_size(), 1);
 
-  CollectAfter(absl::Minutes(2));
+  cluster_.CollectAfter(absl::Minutes(2));
   EXPECT_EQ(cluster_.CountChunks(), 0);
   EXPECT_EQ(ReasonOf(cluster_.Call(&ObjectService::ListStripes, read).status()),
             reason::kNoSuchUpload);
@@ -116,9 +94,9 @@ TEST_F(CollectionTest, AReaderKeepsAReplacedObjectEvenAcrossARestart) {
 TEST_F(CollectionTest, ASilentPutIsRefusedAndCollected) {
   const auto staged = cluster_.Prepare(Must(cluster_.Begin("a")), 2 * kStripe);
   const auto unstaged = cluster_.Prepare(Must(cluster_.Begin("b")), kStripe);
-  CollectAfter(kGrace / 2);
+  cluster_.CollectAfter(kGrace / 2);
   EXPECT_EQ(cluster_.CountChunks(), 9);
-  CollectAfter(kGrace);
+  cluster_.CollectAfter(kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 0);
   EXPECT_EQ(ReasonOf(cluster_.Commit(staged).status()), reason::kNoSuchUpload);
   EXPECT_EQ(ReasonOf(cluster_.Commit(unstaged).status()),
@@ -131,7 +109,7 @@ TEST_F(CollectionTest, ACommitThatBeatsTheCollectorKeepsItsStripes) {
   cluster_.before_commit = [&] { EXPECT_OK(cluster_.Commit(commit)); };
   cluster_.Collect();
   cluster_.before_commit = nullptr;
-  CollectAfter(2 * kGrace);
+  cluster_.CollectAfter(2 * kGrace);
   EXPECT_TRUE(cluster_.IsIntact("k"));
 }
 
@@ -146,41 +124,40 @@ TEST_F(CollectionTest, APutThatIsKeptAliveRewritesOnlyItsExpiredStripe) {
       ASSERT_OK(
           cluster_.Stage(ticket, Must(cluster_.Write(ticket, 0, kStripe))));
     }
-    CollectAfter(kGrace / 3);
+    cluster_.CollectAfter(kGrace / 3);
     ASSERT_OK(cluster_.KeepAlive(ticket));
   }
   EXPECT_EQ(ReasonOf(cluster_.Stage(ticket, slow)), reason::kStripeExpired);
   ASSERT_OK(
       cluster_.Stage(ticket, Must(cluster_.Write(ticket, kStripe, kStripe))));
   ASSERT_OK(cluster_.Commit(commit));
-  CollectAfter(2 * kGrace);
+  cluster_.CollectAfter(2 * kGrace);
   EXPECT_TRUE(cluster_.IsIntact("k"));
   EXPECT_EQ(cluster_.CountChunks(), 6);
 }
 
 TEST_F(CollectionTest, ANodeThatWasAwayIsCleanedOnItsReturn) {
   const v1::Object object = cluster_.Put("k");
-  FakeNode& away = cluster_.node(StripeOf("k").chunks(0).node_id());
+  FakeNode& away = cluster_.node(cluster_.FirstStripe("k").chunks(0).node_id());
   for (int i = 0; i < 20; ++i) cluster_.Put(std::to_string(i));
-  CollectAfter(2 * kGrace);
+  cluster_.CollectAfter(2 * kGrace);
   away.running = false;
   ASSERT_OK(cluster_.Delete(object));
-  CollectAfter(2 * kGrace);
+  cluster_.CollectAfter(2 * kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 61);
   away.running = true;
   cluster_.Restart();
-  CollectAfter(absl::Minutes(5));
+  cluster_.CollectAfter(absl::Minutes(5));
   EXPECT_EQ(cluster_.CountChunks(), 60);
 }
 
 TEST_F(CollectionTest, AnIdleClusterIsLeftAlone) {
   for (int i = 0; i < 20; ++i) cluster_.Put(std::to_string(i));
-  cluster_.Advance(absl::Seconds(1));
-  cluster_.Collect();
+  cluster_.CollectAfter(absl::Seconds(1));
   // Advancing in small steps keeps the nodes up throughout.
   const auto run_for = [&](absl::Duration duration) {
     for (; duration > absl::ZeroDuration(); duration -= absl::Seconds(2)) {
-      CollectAfter(absl::Seconds(2));
+      cluster_.CollectAfter(absl::Seconds(2));
     }
   };
   run_for(kGrace * 1.5);
@@ -194,44 +171,44 @@ TEST_F(CollectionTest, AnIdleClusterIsLeftAlone) {
 
 TEST_F(CollectionTest, AMovedChunkGoesOnlyOnceItsSuccessorIsSeen) {
   cluster_.Put("k");
-  CollectAfter(2 * kGrace);
-  const v1::Stripe stripe = StripeOf("k");
+  cluster_.CollectAfter(2 * kGrace);
+  const v1::Stripe stripe = cluster_.FirstStripe("k");
   const ChunkSwap swap = CopyFirstChunk(stripe);
   ASSERT_OK(Swap(stripe, swap));
-  CollectAfter(kGrace / 2);
+  cluster_.CollectAfter(kGrace / 2);
   EXPECT_EQ(cluster_.CountChunks(), 4) << "readers may still be using it";
 
   FakeNode& successor = cluster_.node(swap.node_id);
   successor.running = false;
-  CollectAfter(kGrace);
+  cluster_.CollectAfter(kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 4);
   successor.running = true;
   successor.chunks[swap.chunk_id].set_damaged(true);
-  CollectAfter(kGrace);
+  cluster_.CollectAfter(kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 4);
   successor.chunks[swap.chunk_id].set_damaged(false);
-  CollectAfter(kGrace);
+  cluster_.CollectAfter(kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 3);
   EXPECT_TRUE(cluster_.IsIntact("k"));
 }
 
 TEST_F(CollectionTest, AChunkThatItsStripeLacksIsKept) {
   cluster_.Put("k");
-  const v1::Stripe stripe = StripeOf("k");
+  const v1::Stripe stripe = cluster_.FirstStripe("k");
   ASSERT_OK(Swap(stripe, {0, stripe.chunks(0).id(), 0, 0}));
   const v1::Chunk& headless = stripe.chunks(1);
   cluster_.node(headless.node_id()).chunks[headless.id()].clear_stripe_key();
-  CollectAfter(3 * kGrace);
+  cluster_.CollectAfter(3 * kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 3);
 }
 
 TEST_F(CollectionTest, ASlowRepairCommitsOnlyIfItHeldTheFloor) {
   cluster_.Put("k");
-  const v1::Stripe stripe = StripeOf("k");
+  const v1::Stripe stripe = cluster_.FirstStripe("k");
   const ChunkSwap late = CopyFirstChunk(stripe);
   const Floor::Hold hold = cluster_.term().floor().HoldNewIds();
   const ChunkSwap held = CopyFirstChunk(stripe);
-  CollectAfter(3 * kGrace);
+  cluster_.CollectAfter(3 * kGrace);
   EXPECT_EQ(ReasonOf(Swap(stripe, late)), reason::kStripeExpired);
   EXPECT_OK(Swap(stripe, held));
   EXPECT_TRUE(absl::IsAborted(Swap(stripe, held)));
@@ -239,22 +216,22 @@ TEST_F(CollectionTest, ASlowRepairCommitsOnlyIfItHeldTheFloor) {
 }
 
 TEST_F(CollectionTest, RolledBackMetadataDeletesNothingUntilResumed) {
-  SaveMetadata();
+  cluster_.SaveMetadata();
   cluster_.Put("forgotten");
   cluster_.Advance(absl::Seconds(1));
   cluster_.node(4).running = false;
   EXPECT_FALSE(Held());
-  RollBack();
+  cluster_.RollBack();
   EXPECT_TRUE(Held());
   cluster_.Restart();
-  CollectAfter(3 * kGrace);
+  cluster_.CollectAfter(3 * kGrace);
   EXPECT_TRUE(Held());
   EXPECT_EQ(cluster_.CountChunks(), 3);
   EXPECT_FALSE(cluster_.term().DeleteChunks(1, {1}).ok());
 
   ASSERT_OK(cluster_.term().history().ResumeDeletions());
   cluster_.node(4).running = true;
-  CollectAfter(kGrace);
+  cluster_.CollectAfter(kGrace);
   EXPECT_FALSE(Held());
   EXPECT_EQ(cluster_.CountChunks(), 0);
 }
@@ -274,7 +251,7 @@ TEST_F(CollectionTest, EmptyMetadataAdmitsNoNodeAndDeletesNothing) {
   cluster_.Put("k");
   cluster_.Restart([](const std::string& folder) { fs::remove_all(folder); });
   EXPECT_TRUE(absl::IsFailedPrecondition(cluster_.Heartbeat(1)));
-  CollectAfter(3 * kGrace);
+  cluster_.CollectAfter(3 * kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 3);
 }
 

@@ -1,5 +1,7 @@
 #include "tests/coordinator/fake_cluster.h"
 
+#include <filesystem>
+
 #include "absl/strings/str_cat.h"
 #include "common/log.h"
 #include "coordinator/catalog/bucket_service.h"
@@ -13,6 +15,8 @@
 
 namespace octo::coordinator {
 namespace {
+
+namespace fs = std::filesystem;
 
 template <typename... Components>
 void AddAll(Term& term) {
@@ -137,6 +141,24 @@ void FakeCluster::Collect() {
   Must(term_->Get<UploadCollector>().Run());
   while (term_->Get<OrphanSweeper>().Step()) {
   }
+}
+
+void FakeCluster::CollectAfter(absl::Duration duration) {
+  Advance(duration);
+  Collect();
+}
+
+void FakeCluster::SaveMetadata() {
+  Restart([](const std::string& folder) {
+    fs::copy(folder, folder + ".saved", fs::copy_options::recursive);
+  });
+}
+
+void FakeCluster::RollBack() {
+  Restart([](const std::string& folder) {
+    fs::remove_all(folder);
+    fs::rename(folder + ".saved", folder);
+  });
 }
 
 absl::Status FakeCluster::CallNode(const google::protobuf::Message& request,
@@ -273,6 +295,10 @@ absl::StatusOr<v1::GetObjectResponse> FakeCluster::Get(const std::string& key,
   request.set_offset(offset);
   request.set_length(length);
   return Call(&ObjectService::GetObject, request);
+}
+
+v1::Stripe FakeCluster::FirstStripe(const std::string& key) {
+  return Must(Get(key)).stripes(0).stripe();
 }
 
 absl::Status FakeCluster::Delete(const v1::Object& object) {

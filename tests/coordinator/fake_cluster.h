@@ -49,6 +49,10 @@ class FakeCluster {
   absl::Status Heartbeat(uint64_t node_id);
   // Runs both collectors until they have nothing to do.
   void Collect();
+  void CollectAfter(absl::Duration duration);
+  // Both restart. RollBack returns to the metadata that was saved.
+  void SaveMetadata();
+  void RollBack();
 
   template <typename Service, typename Request, typename Response>
   absl::StatusOr<Response> Call(absl::Status (Service::*method)(ServerCall&,
@@ -65,7 +69,7 @@ class FakeCluster {
 
   absl::StatusOr<v1::Bucket> CreateBucket(const std::string& name,
                                           const std::string& code);
-  absl::Status DeleteBucket(const v1::Bucket& bucket);
+  absl::Status DeleteBucket(const v1::Bucket& doomed);
 
   absl::StatusOr<v1::PutTicket> Begin(const std::string& key,
                                       v1::BeginPutRequest request = {});
@@ -84,6 +88,7 @@ class FakeCluster {
   absl::StatusOr<v1::GetObjectResponse> Get(const std::string& key,
                                             uint64_t offset = 0,
                                             uint64_t length = ~uint64_t{0});
+  v1::Stripe FirstStripe(const std::string& key);
   absl::Status Delete(const v1::Object& object);
   // Whether the object exists, and the nodes have every chunk of it.
   bool IsIntact(const std::string& key);

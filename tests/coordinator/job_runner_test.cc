@@ -33,7 +33,7 @@ class JobRunnerTest : public testing::Test {
     };
   }
 
-  v1::Stripe Stored() { return Must(cluster_.Get("k")).stripes(0).stripe(); }
+  v1::Stripe Stored() { return cluster_.FirstStripe("k"); }
   Outcome RunIt() { return RunJob(cluster_.term(), job_); }
   uint64_t NewId(int order) const {
     return orders_.at(order).targets(0).chunk_id();

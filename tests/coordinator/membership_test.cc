@@ -1,5 +1,4 @@
 // Liveness, admin states, identifiers and the versions of records.
-#include <filesystem>
 #include <future>
 
 #include "coordinator/schema.h"
@@ -136,17 +135,11 @@ TEST(IdSequenceTest, NeverStepsBackWhateverTheClockDoes) {
 }
 
 TEST(IdSequenceTest, AQuickRollbackRepeatsNoIdAndIsNoticed) {
-  namespace fs = std::filesystem;
   FakeCluster cluster;
-  cluster.Restart([](const std::string& folder) {
-    fs::copy(folder, folder + ".saved", fs::copy_options::recursive);
-  });
+  cluster.SaveMetadata();
   const uint64_t lost = Must(cluster.term().ids().Next());
   cluster.Advance(absl::Milliseconds(500));
-  cluster.Restart([](const std::string& folder) {
-    fs::remove_all(folder);
-    fs::rename(folder + ".saved", folder);
-  });
+  cluster.RollBack();
   EXPECT_GT(cluster.term().id(), lost);
   EXPECT_TRUE(cluster.term().history().hold().held());
 }

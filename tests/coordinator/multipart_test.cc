@@ -57,11 +57,6 @@ class MultipartTest : public testing::Test {
         .status();
   }
 
-  void CollectAfter(absl::Duration duration) {
-    cluster_.Advance(duration);
-    cluster_.Collect();
-  }
-
   void ExpectNothingLeft() {
     EXPECT_EQ(cluster_.CountChunks(), 0);
     for (const char* kind :
@@ -148,14 +143,14 @@ TEST_F(MultipartTest, UnusedSegmentsAreCollectedAfterTheGrace) {
     ASSERT_OK(Complete(request));
   }
   EXPECT_EQ(retired, 3);
-  CollectAfter(FakeCluster::kGrace / 2);
+  cluster_.CollectAfter(FakeCluster::kGrace / 2);
   EXPECT_EQ(cluster_.CountChunks(), 15);
-  CollectAfter(FakeCluster::kGrace);
+  cluster_.CollectAfter(FakeCluster::kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 3);
   EXPECT_TRUE(cluster_.IsIntact("k"));
 
   ASSERT_OK(cluster_.Delete(Must(cluster_.Get("k")).object()));
-  CollectAfter(2 * FakeCluster::kGrace);
+  cluster_.CollectAfter(2 * FakeCluster::kGrace);
   ExpectNothingLeft();
 }
 
@@ -164,18 +159,18 @@ TEST_F(MultipartTest, AnAbortedUploadIsCollected) {
   ASSERT_OK(Abort());
   EXPECT_OK(Abort());
   EXPECT_EQ(ReasonOf(Parts().status()), reason::kNoSuchUpload);
-  CollectAfter(2 * FakeCluster::kGrace);
+  cluster_.CollectAfter(2 * FakeCluster::kGrace);
   ExpectNothingLeft();
 }
 
 TEST_F(MultipartTest, AnUploadOutlastsTheGraceUntilItExpires) {
   PutPart(1, kStripe);
-  CollectAfter(absl::Hours(6 * 24));
+  cluster_.CollectAfter(absl::Hours(6 * 24));
   PutPart(2, kStripe);
   EXPECT_EQ(cluster_.CountChunks(), 6);
-  CollectAfter(absl::Hours(2 * 24));
+  cluster_.CollectAfter(absl::Hours(2 * 24));
   EXPECT_EQ(ReasonOf(Parts().status()), reason::kNoSuchUpload);
-  CollectAfter(2 * FakeCluster::kGrace);
+  cluster_.CollectAfter(2 * FakeCluster::kGrace);
   ExpectNothingLeft();
 }
 

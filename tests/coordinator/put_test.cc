@@ -53,8 +53,7 @@ TEST(PutTest, ACommitThatItsOwnRetryOvertakesSucceeds) {
   cluster.before_commit = [&] { EXPECT_OK(cluster.Commit(commit)); };
   EXPECT_OK(cluster.Commit(commit));
   cluster.before_commit = nullptr;
-  cluster.Advance(2 * FakeCluster::kGrace);
-  cluster.Collect();
+  cluster.CollectAfter(2 * FakeCluster::kGrace);
   EXPECT_TRUE(cluster.IsIntact("k"));
 }
 
@@ -80,8 +79,7 @@ TEST(PutTest, ARepeatedCommitNeverResurrects) {
 
     ASSERT_OK(cluster.Delete(second));
     EXPECT_OK(cluster.Commit(commit));
-    cluster.Advance(2 * FakeCluster::kGrace);
-    cluster.Collect();
+    cluster.CollectAfter(2 * FakeCluster::kGrace);
     ASSERT_EQ(cluster.CountRecords(schema::kUploads), 0);
     cluster.Restart();
     EXPECT_FALSE(cluster.Commit(commit).ok());
@@ -106,8 +104,7 @@ TEST(PutTest, AbortStopsALateCommitButUndoesNone) {
   const auto committed = cluster.Prepare(Must(cluster.Begin("k")), 10);
   ASSERT_OK(cluster.Commit(committed));
   ASSERT_OK(cluster.Abort(committed.ticket()));
-  cluster.Advance(2 * FakeCluster::kGrace);
-  cluster.Collect();
+  cluster.CollectAfter(2 * FakeCluster::kGrace);
   EXPECT_TRUE(cluster.IsIntact("k"));
 }
 
@@ -169,7 +166,7 @@ TEST(PutTest, ADegradedPutMustBeAbleToLoseAnotherChunk) {
   cluster.node(1).running = false;
   cluster.Advance(absl::Seconds(5));
   cluster.Put("k");
-  const v1::Stripe stripe = Must(cluster.Get("k")).stripes(0).stripe();
+  const v1::Stripe stripe = cluster.FirstStripe("k");
   EXPECT_EQ(stripe.chunks(3).node_id(), 0) << "parity is what waits";
 
   cluster.node(2).heartbeat.set_free_bytes(0);
@@ -244,8 +241,7 @@ TEST(PutTest, RacingOverwritesLeaveOneObjectAndNoGarbage) {
     });
   }
   writers.clear();
-  cluster.Advance(2 * FakeCluster::kGrace);
-  cluster.Collect();
+  cluster.CollectAfter(2 * FakeCluster::kGrace);
   EXPECT_TRUE(cluster.IsIntact("k"));
   EXPECT_EQ(cluster.CountChunks(), 3);
   EXPECT_EQ(cluster.CountRecords(schema::kUploads), 1);

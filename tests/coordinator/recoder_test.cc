@@ -43,7 +43,7 @@ class RecoderTest : public testing::Test {
   }
 
   int Width(const std::string& key) {
-    return Must(cluster_.Get(key)).stripes(0).stripe().chunks_size();
+    return cluster_.FirstStripe(key).chunks_size();
   }
 
   FakeCluster cluster_;
@@ -67,8 +67,7 @@ TEST_F(RecoderTest, ResumesAfterARestartAndRewritesEachObjectOnce) {
   const v1::Object recoded = Must(cluster_.Get("first")).object();
   first.set_upload_id(recoded.upload_id());
   EXPECT_EQ(recoded.DebugString(), first.DebugString());
-  cluster_.Advance(2 * FakeCluster::kGrace);
-  cluster_.Collect();
+  cluster_.CollectAfter(2 * FakeCluster::kGrace);
   EXPECT_EQ(cluster_.CountChunks(), 101 * 4);
 }
 

@@ -38,6 +38,12 @@ void Simulation::Silence(uint64_t id) {
 
 void Simulation::Revive(uint64_t id) { node(id).liveness = Liveness::kUp; }
 
+void Simulation::Kill(const std::vector<uint64_t>& ids) {
+  for (uint64_t id : ids) Silence(id);
+  Step();
+  Step(kDeadAfter);
+}
+
 uint64_t Simulation::chunk_bytes() const {
   return codec::FullStripeBytes(code_->spec()) / code_->k();
 }

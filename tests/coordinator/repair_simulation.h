@@ -26,6 +26,8 @@ class Simulation {
   uint64_t AddNode(int rack);
   void Silence(uint64_t id);
   void Revive(uint64_t id);
+  // Silences the nodes, and steps on until they are dead.
+  void Kill(const std::vector<uint64_t>& ids);
 
   // Full stripes, placed as a put would place them, or on these nodes.
   void Put(int stripes);

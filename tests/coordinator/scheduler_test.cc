@@ -10,12 +10,6 @@ namespace {
 
 using Nodes = std::vector<uint64_t>;
 
-void Kill(Simulation& cluster, const Nodes& nodes) {
-  for (uint64_t id : nodes) cluster.Silence(id);
-  cluster.Step();
-  cluster.Step(Simulation::kDeadAfter);
-}
-
 const v1::GetDrillResponse& FinishDrill(Simulation& cluster) {
   const v1::GetDrillResponse& report = cluster.scheduler().drill()->report();
   EXPECT_TRUE(cluster.RunUntil([&] { return report.done(); }));
@@ -51,7 +45,7 @@ TEST(SchedulerTest, AStripeWithoutMarginDoesNotWait) {
 TEST(SchedulerTest, RepairsNearestToLossFirstWithinTheConcurrency) {
   Simulation cluster(12, 1, "rs-4-3");
   cluster.Put(400);
-  Kill(cluster, {1, 2, 3});
+  cluster.Kill({1, 2, 3});
   ASSERT_TRUE(cluster.Heals());
   EXPECT_TRUE(std::is_sorted(cluster.started.begin(), cluster.started.end(),
                              [](const Job& a, const Job& b) {
@@ -68,7 +62,7 @@ TEST(SchedulerTest, KeepsToARateThatChangesAtOnce) {
   v1::Limits limits = DefaultLimits();
   limits.set_repair_rate(cluster.chunk_bytes());
   cluster.scheduler().SetLimits(limits);
-  Kill(cluster, {1});
+  cluster.Kill({1});
   // Node 7 receives four chunks for each, at one a second.
   cluster.RunFor(absl::Seconds(100));
   EXPECT_NEAR(cluster.started.size(), 25, 1);
@@ -82,7 +76,7 @@ TEST(SchedulerTest, KeepsToARateThatChangesAtOnce) {
 TEST(SchedulerTest, AReturningNodeCancelsItsRepairs) {
   Simulation cluster(8, 1, "rs-4-2");
   cluster.Put(500);
-  Kill(cluster, {1});
+  cluster.Kill({1});
   const size_t begun = cluster.started.size();
   ASSERT_GT(begun, 0);
   cluster.Revive(1);
@@ -99,7 +93,7 @@ TEST(SchedulerTest, AFailingStripeBacksOffAndBlocksNoOther) {
   cluster.fails = [&](const Job& job) {
     return job.stripe.key == cursed && ++attempts > 0;
   };
-  Kill(cluster, {1});
+  cluster.Kill({1});
   cluster.RunFor(absl::Seconds(100));
   EXPECT_EQ(attempts, 7);
   EXPECT_EQ(cluster.health().Summary().degraded, 1);
@@ -202,7 +196,7 @@ TEST(SchedulerTest, RepairKeepsTheSpreadOverRacks) {
   Simulation cluster(12, 3, "rs-4-2");
   cluster.Put(300);
   ASSERT_EQ(cluster.health().Summary().rack_tolerance, 1);
-  Kill(cluster, {1});
+  cluster.Kill({1});
   ASSERT_TRUE(cluster.Heals());
   EXPECT_EQ(cluster.health().Summary().rack_tolerance, 1);
 }
@@ -250,7 +244,7 @@ TEST(RebalancerTest, FillsANewNodeAtItsRateAndStops) {
 TEST(RebalancerTest, RefillsANodeThatReturnsAfterItsChunksWereRebuilt) {
   Simulation cluster(8, 1, "rs-4-2");
   cluster.Put(400);
-  Kill(cluster, {1});
+  cluster.Kill({1});
   ASSERT_TRUE(cluster.Heals());
   cluster.Revive(1);
   cluster.RunFor(absl::Minutes(2));
@@ -261,7 +255,7 @@ TEST(SpreaderTest, StripesSurviveARackAgainOnceItIsBack) {
   Simulation cluster(12, 3, "rs-4-2");
   cluster.Put(200);
   const Nodes rack = {3, 6, 9, 12};
-  Kill(cluster, rack);
+  cluster.Kill(rack);
   cluster.Put(100);
   ASSERT_TRUE(cluster.Heals());
   cluster.started.clear();

@@ -39,10 +39,8 @@ void CheckRepair(Simulation& cluster, const char* what,
   double lost = 0;
   for (uint64_t id : dead) {
     lost += static_cast<double>(cluster.ChunksOn(id) * cluster.chunk_bytes());
-    cluster.Silence(id);
   }
-  cluster.Step();
-  cluster.Step(Simulation::kDeadAfter);
+  cluster.Kill(dead);
   const absl::Time start = cluster.now();
   ASSERT_TRUE(cluster.Heals());
 
