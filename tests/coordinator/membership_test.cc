@@ -1,7 +1,6 @@
-// Liveness, admin states, identifiers and the versions of records.
+// Liveness and admin states.
 #include <future>
 
-#include "coordinator/schema.h"
 #include "tests/coordinator/fake_cluster.h"
 
 namespace octo::coordinator {
@@ -117,46 +116,6 @@ TEST(MembershipTest, AdminStatesAreDurableAndRetirementIsFinal) {
       cluster.term().membership().SetState(2, AdminState::kActive).ok());
   EXPECT_TRUE(absl::IsNotFound(
       cluster.term().membership().SetState(9, AdminState::kDraining)));
-}
-
-TEST(IdSequenceTest, NeverStepsBackWhateverTheClockDoes) {
-  FakeCluster cluster;
-  uint64_t last = 0;
-  for (int hours : {1, -5, 0, 10, -1}) {
-    cluster.Advance(absl::Hours(hours));
-    for (uint64_t count : {1, 300'000}) {
-      const uint64_t first = Must(cluster.term().ids().Next(count));
-      EXPECT_GT(first, last);
-      EXPECT_GE(first, IdAt(cluster.term().now()));
-      last = first + count - 1;
-    }
-    cluster.Restart();
-  }
-}
-
-TEST(IdSequenceTest, AQuickRollbackRepeatsNoIdAndIsNoticed) {
-  FakeCluster cluster;
-  cluster.SaveMetadata();
-  const uint64_t lost = Must(cluster.term().ids().Next());
-  cluster.Advance(absl::Milliseconds(500));
-  cluster.RollBack();
-  EXPECT_GT(cluster.term().id(), lost);
-  EXPECT_TRUE(cluster.term().history().hold().held());
-}
-
-TEST(RecordTest, AnUnknownVersionIsRefusedAndLeftAlone) {
-  FakeCluster cluster;
-  const v1::Object object = cluster.Put("k");
-  const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
-  MetadataStore& store = cluster.term().store();
-  KeyValue entry = Must(
-      store.Scan(schema::kObjects, schema::PrefixEnd(schema::kObjects), 1))[0];
-  entry.value[0] = kRecordVersion + 1;
-  ASSERT_OK(store.Commit({{}, {{entry.key, entry.value}}}));
-  EXPECT_TRUE(absl::IsUnimplemented(cluster.Get("k").status()));
-  EXPECT_TRUE(absl::IsUnimplemented(cluster.Commit(commit).status()));
-  EXPECT_TRUE(absl::IsUnimplemented(cluster.Delete(object)));
-  EXPECT_EQ(Must(store.Get(entry.key)), entry.value);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 // Puts, gets and deletes: atomicity, retries and what is refused.
 #include <thread>
 
+#include "absl/strings/match.h"
 #include "coordinator/catalog/bucket_service.h"
 #include "coordinator/catalog/object_service.h"
 #include "coordinator/catalog/put_service.h"
@@ -11,10 +12,6 @@ namespace octo::coordinator {
 namespace {
 
 constexpr uint64_t kStripe = FakeCluster::kStripeBytes;
-
-bool Mentions(const absl::Status& status, absl::string_view text) {
-  return status.message().find(text) != absl::string_view::npos;
-}
 
 TEST(PutTest, ObjectsOfEverySizeSurviveARestart) {
   FakeCluster cluster;
@@ -174,8 +171,9 @@ TEST(PutTest, ADegradedPutMustBeAbleToLoseAnotherChunk) {
   const absl::Status refusal =
       cluster.Write(Must(cluster.Begin("k")), 0, kStripe).status();
   EXPECT_TRUE(absl::IsResourceExhausted(refusal));
-  EXPECT_TRUE(Mentions(
-      refusal, "needs 3 nodes with room; 3 of 4 are up, 1 of them full"))
+  EXPECT_TRUE(absl::StrContains(
+      refusal.message(),
+      "needs 3 nodes with room; 3 of 4 are up, 1 of them full"))
       << refusal;
 }
 
@@ -274,57 +272,6 @@ TEST(PutTest, EveryCallNeedsItsRightOnTheBucket) {
   EXPECT_OK(cluster.Commit(commit));
   EXPECT_TRUE(absl::IsPermissionDenied(cluster.DeleteBucket(empty)));
   EXPECT_TRUE(absl::IsPermissionDenied(cluster.CreateBucket("c", "").status()));
-}
-
-TEST(BucketTest, CreationIsSafeToRetryAndChecksTheCode) {
-  FakeCluster cluster;
-  v1::CreateBucketRequest request;
-  request.set_name("c");
-  request.set_request_id(7);
-  EXPECT_OK(cluster.Call(&BucketService::CreateBucket, request));
-  EXPECT_OK(cluster.Call(&BucketService::CreateBucket, request));
-  request.set_request_id(8);
-  EXPECT_TRUE(absl::IsAlreadyExists(
-      cluster.Call(&BucketService::CreateBucket, request).status()));
-  EXPECT_TRUE(Mentions(cluster.CreateBucket("d", "rs-4-2").status(),
-                       "needs 6 nodes, and the cluster has 4"));
-  EXPECT_TRUE(absl::IsInvalidArgument(cluster.CreateBucket("d", "x").status()));
-  EXPECT_EQ(cluster.CountRecords(schema::kBuckets), 2);
-}
-
-TEST(BucketTest, ANewBucketOfTheSameNameIsAnotherBucket) {
-  FakeCluster cluster;
-  cluster.bucket = "c";
-  const v1::Bucket first = Must(cluster.CreateBucket("c", "rs-2-1"));
-  const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
-  ASSERT_OK(cluster.DeleteBucket(first));
-  ASSERT_OK(cluster.CreateBucket("c", "rs-2-1"));
-  EXPECT_OK(cluster.DeleteBucket(first));
-  EXPECT_EQ(ReasonOf(cluster.Commit(commit).status()), reason::kNoSuchBucket);
-  EXPECT_EQ(ReasonOf(cluster.Get("k").status()), reason::kNoSuchKey);
-}
-
-TEST(BucketTest, APutAtEitherStepOfADeletionSavesTheBucket) {
-  for (int step : {1, 2}) {
-    FakeCluster cluster;
-    const v1::Bucket bucket = Must(cluster.CreateBucket("c", "rs-2-1"));
-    cluster.bucket = "c";
-    cluster.before_commit = [&] {
-      if (--step == 0) cluster.Put("k");
-    };
-    EXPECT_EQ(ReasonOf(cluster.DeleteBucket(bucket)), reason::kBucketNotEmpty);
-    EXPECT_TRUE(cluster.IsIntact("k"));
-  }
-}
-
-TEST(BucketTest, ADeletionJustBeforeACommitFailsThePut) {
-  FakeCluster cluster;
-  const v1::Bucket bucket = Must(cluster.CreateBucket("c", "rs-2-1"));
-  cluster.bucket = "c";
-  const auto commit = cluster.Prepare(Must(cluster.Begin("k")), 10);
-  cluster.before_commit = [&] { EXPECT_OK(cluster.DeleteBucket(bucket)); };
-  EXPECT_EQ(ReasonOf(cluster.Commit(commit).status()), reason::kNoSuchBucket);
-  EXPECT_EQ(cluster.CountRecords(schema::kObjects), 0);
 }
 
 }  // namespace

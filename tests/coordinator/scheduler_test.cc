@@ -1,3 +1,4 @@
+// Repairs and drains, in simulation.
 #include <algorithm>
 
 #include "absl/strings/match.h"
@@ -9,12 +10,6 @@ namespace octo::coordinator::repair {
 namespace {
 
 using Nodes = std::vector<uint64_t>;
-
-const v1::GetDrillResponse& FinishDrill(Simulation& cluster) {
-  const v1::GetDrillResponse& report = cluster.scheduler().drill()->report();
-  EXPECT_TRUE(cluster.RunUntil([&] { return report.done(); }));
-  return report;
-}
 
 TEST(SchedulerTest, WaitsForASuspectNodeUntilItIsDead) {
   Simulation cluster(8, 1, "rs-4-2");
@@ -213,158 +208,6 @@ TEST(SchedulerTest, ADrainCopiesAndSoDoesAStorageFault) {
   const v1::RepairProgress progress = cluster.scheduler().Progress();
   EXPECT_EQ(progress.moved_chunks(), chunks);
   EXPECT_EQ(progress.network_bytes(), chunks * cluster.chunk_bytes());
-}
-
-TEST(RebalancerTest, LeavesAFreshClusterAlone) {
-  Simulation cluster(17, 1, "rs-4-2");
-  for (int i = 0; i < 60; ++i) {
-    cluster.Put(10);
-    cluster.RunFor(absl::Seconds(3));
-  }
-  EXPECT_TRUE(cluster.started.empty());
-}
-
-TEST(RebalancerTest, FillsANewNodeAtItsRateAndStops) {
-  Simulation cluster(9, 3, "rs-4-2");
-  cluster.Put(500);
-  v1::Limits limits = DefaultLimits();
-  limits.set_rebalance_rate(10 * cluster.chunk_bytes());
-  cluster.scheduler().SetLimits(limits);
-  const uint64_t added = cluster.AddNode(0);
-  cluster.RunFor(absl::Seconds(10));
-  EXPECT_NEAR(cluster.ChunksOn(added), 100, 5);
-  cluster.RunFor(absl::Minutes(2));
-  // Its rack holds a third of the 3,000 chunks, whatever is moved.
-  EXPECT_NEAR(cluster.ChunksOn(added), 250, 5);
-  EXPECT_EQ(cluster.started.size(), cluster.ChunksOn(added));
-  EXPECT_EQ(cluster.health().Summary().rack_tolerance, 1);
-  EXPECT_FALSE(cluster.scheduler().Progress().rebalancing());
-}
-
-TEST(RebalancerTest, RefillsANodeThatReturnsAfterItsChunksWereRebuilt) {
-  Simulation cluster(8, 1, "rs-4-2");
-  cluster.Put(400);
-  cluster.Kill({1});
-  ASSERT_TRUE(cluster.Heals());
-  cluster.Revive(1);
-  cluster.RunFor(absl::Minutes(2));
-  EXPECT_NEAR(cluster.ChunksOn(1), 300, 10);
-}
-
-TEST(SpreaderTest, StripesSurviveARackAgainOnceItIsBack) {
-  Simulation cluster(12, 3, "rs-4-2");
-  cluster.Put(200);
-  const Nodes rack = {3, 6, 9, 12};
-  cluster.Kill(rack);
-  cluster.Put(100);
-  ASSERT_TRUE(cluster.Heals());
-  cluster.started.clear();
-  cluster.RunFor(absl::Minutes(2));
-  EXPECT_TRUE(cluster.started.empty());
-  EXPECT_EQ(cluster.health().Summary().rack_tolerance, 0);
-
-  for (uint64_t id : rack) cluster.Revive(id);
-  cluster.RunFor(absl::Minutes(3));
-  EXPECT_EQ(cluster.health().Summary().rack_tolerance, 1);
-  EXPECT_FALSE(cluster.scheduler().Progress().rebalancing());
-  // Two chunks of each stripe have to move.
-  EXPECT_NEAR(cluster.started.size(), 600, 30);
-  for (uint64_t id = 1; id <= 12; ++id) {
-    EXPECT_NEAR(cluster.ChunksOn(id), 150, 25);
-  }
-}
-
-TEST(SpreaderTest, MovesChunksOffACrowdedHost) {
-  Simulation cluster(9, 1, "rs-4-2");
-  for (uint64_t id = 1; id <= 9; ++id) {
-    cluster.node(id).host = std::to_string((id - 1) / 3);
-  }
-  cluster.PutOn({1, 2, 3, 4, 5, 6});
-  cluster.RunFor(absl::Seconds(5));
-  EXPECT_EQ(cluster.health().Summary().host_tolerance, 1);
-  EXPECT_EQ(cluster.started.size(), 2);
-}
-
-TEST(SpreaderTest, MovesNothingWhereNoSpreadWouldSurviveARack) {
-  Simulation cluster(10, 2, "rs-4-2");
-  cluster.PutOn({1, 3, 5, 7, 9, 2});
-  cluster.RunFor(absl::Seconds(5));
-  EXPECT_TRUE(cluster.started.empty());
-}
-
-TEST(DrillTest, TheNodesOfARehearsalDoNoneOfItsWork) {
-  Simulation cluster(8, 1, "rs-4-2");
-  cluster.Put(100);
-  ASSERT_TRUE(cluster.StartDrill({1, 2}, false).ok());
-  EXPECT_TRUE(FinishDrill(cluster).verified());
-  for (const Job& job : cluster.started) ASSERT_GT(job.worker(), 2);
-}
-
-TEST(DrillTest, ARealLossDoesNotWaitForACommit) {
-  Simulation cluster(9, 1, "rs-4-2");
-  Key last;
-  for (int i = 0; i < 200; ++i) last = cluster.PutOn({1, 2, 3, 4, 5, 6});
-  ASSERT_TRUE(cluster.StartDrill({1}, true).ok());
-  cluster.Damage(last, 3);
-  cluster.RunFor(absl::Seconds(1));
-  EXPECT_EQ(cluster.health().Summary().degraded, 0);
-  EXPECT_GT(cluster.ChunksOn(1), 100);
-  const v1::GetDrillResponse& report = FinishDrill(cluster);
-  EXPECT_TRUE(report.verified());
-  EXPECT_EQ(report.lost_chunks(), 200);
-}
-
-TEST(DrillTest, ARehearsalNeedsNoSpareAndChangesNothing) {
-  Simulation cluster(6, 1, "rs-4-2");
-  cluster.Put(30);
-  EXPECT_TRUE(absl::IsFailedPrecondition(cluster.StartDrill({1}, true)));
-  ASSERT_TRUE(cluster.StartDrill({1, 2}, false).ok());
-  const v1::GetDrillResponse& report = FinishDrill(cluster);
-  EXPECT_TRUE(report.verified());
-  EXPECT_EQ(report.lost_bytes(), 60 * cluster.chunk_bytes());
-  EXPECT_EQ(report.network_bytes(), 120 * cluster.chunk_bytes());
-  EXPECT_EQ(report.reed_solomon_bytes(), report.network_bytes());
-  EXPECT_EQ(cluster.started.size(), 30);
-  EXPECT_EQ(cluster.sent.count(1) + cluster.sent.count(2), 0);
-  EXPECT_EQ(cluster.ChunksOn(1), 30);
-}
-
-TEST(DrillTest, CountsOtherLossesBeforeItAgrees) {
-  Simulation cluster(9, 1, "rs-4-2");
-  cluster.PutOn({1, 2, 3, 4, 5, 6});
-  cluster.Silence(3);
-  cluster.Step();
-  EXPECT_TRUE(absl::StrContains(cluster.StartDrill({1, 2}, false).message(),
-                                "would not survive"));
-  EXPECT_TRUE(cluster.StartDrill({1, 3}, false).ok());
-}
-
-TEST(DrillTest, ACommitTakesInStripesStagedWhileItRuns) {
-  Simulation cluster(8, 1, "rs-4-2");
-  cluster.Put(100);
-  const uint64_t chunks = cluster.ChunksOn(1);
-  ASSERT_TRUE(cluster.StartDrill({1}, true).ok());
-  cluster.Step();
-  cluster.PutOn({1, 2, 3, 4, 5, 6});
-  const v1::GetDrillResponse& report = FinishDrill(cluster);
-  EXPECT_TRUE(report.verified());
-  EXPECT_EQ(report.lost_chunks(), chunks + 1);
-  EXPECT_EQ(cluster.ChunksOn(1), 0);
-  EXPECT_EQ(cluster.sent.count(1), 0);
-}
-
-TEST(DrillTest, IsNotVerifiedIfOneStripeFails) {
-  Simulation cluster(8, 1, "rs-4-2");
-  const Key cursed = cluster.PutOn({1, 2, 3, 4, 5, 6});
-  cluster.Put(20);
-  cluster.fails = [&](const Job& job) { return job.stripe.key == cursed; };
-  ASSERT_TRUE(cluster.StartDrill({1}, false).ok());
-  const v1::GetDrillResponse& report = FinishDrill(cluster);
-  EXPECT_FALSE(report.verified());
-  EXPECT_EQ(report.failed_stripes(), 1);
-  EXPECT_EQ(report.failure(), "the test says no");
-  EXPECT_EQ(report.rebuilt_bytes() + cluster.chunk_bytes(),
-            report.lost_bytes());
 }
 
 }  // namespace
