@@ -9,6 +9,7 @@
 #include "absl/time/clock.h"
 #include "client/cli/cluster_status.h"
 #include "client/cli/commands.h"
+#include "client/cli/json_list.h"
 #include "client/cli/output.h"
 #include "client/cli/progress.h"
 #include "common/status.h"
@@ -133,22 +134,17 @@ absl::Status PrintFsckJson(Context& context,
                            const v1::GetFsckResponse& result) {
   Json unreachable = Json::Array();
   for (uint64_t id : result.unreachable_nodes()) unreachable.Add(FormatId(id));
-  std::string head =
-      Json::Object()
-          .Set("stripes", result.stripes())
-          .Set("degraded_stripes", result.degraded_stripes())
-          .Set("unavailable_stripes", result.unavailable_stripes())
-          .Set("checked_nodes", result.checked_nodes())
-          .Set("unreachable_nodes", unreachable)
-          .ToString();
-  head.back() = ',';
-  Print(head + "\"objects\":[");
-  const char* separator = "";
-  OCTO_RETURN_IF_ERROR(
-      ForEachObjectProblem(context, [&](const ObjectProblem& object) {
-        Print(std::exchange(separator, ",") + object.ToJson().ToString());
-      }));
-  PrintLine("]}");
+  JsonListPrinter objects(
+      "objects", Json::Object()
+                     .Set("stripes", result.stripes())
+                     .Set("degraded_stripes", result.degraded_stripes())
+                     .Set("unavailable_stripes", result.unavailable_stripes())
+                     .Set("checked_nodes", result.checked_nodes())
+                     .Set("unreachable_nodes", unreachable));
+  OCTO_RETURN_IF_ERROR(ForEachObjectProblem(
+      context,
+      [&](const ObjectProblem& object) { objects.Add(object.ToJson()); }));
+  objects.Finish();
   return absl::OkStatus();
 }
 

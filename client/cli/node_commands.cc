@@ -3,13 +3,12 @@
 #include <memory>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "client/cli/cluster_status.h"
 #include "client/cli/commands.h"
+#include "client/cli/json_list.h"
 #include "client/cli/output.h"
 #include "client/cli/progress.h"
-#include "common/proto_json.h"
 #include "common/status.h"
 #include "common/text.h"
 
@@ -29,11 +28,9 @@ struct Arguments {
 absl::Status List(Context& context) {
   OCTO_ASSIGN_OR_RETURN(const auto status, FetchSettledStatus(context));
   if (context.json()) {
-    std::vector<std::string> nodes;
-    for (const v1::NodeReport& node : status.nodes()) {
-      nodes.push_back(ToJson(node));
-    }
-    PrintLine(absl::StrCat("{\"nodes\":[", absl::StrJoin(nodes, ","), "]}"));
+    JsonListPrinter nodes("nodes");
+    for (const v1::NodeReport& node : status.nodes()) nodes.Add(node);
+    nodes.Finish();
     return absl::OkStatus();
   }
   Table table({"NODE", "ADDRESS", "HOST", "RACK", ">CHUNKS", ">HOLDS", ">FREE",
@@ -77,8 +74,9 @@ absl::Status AwaitDrain(Context& context, v1::NodeReport& node) {
           "the drain was cancelled, or the node removed, meanwhile");
     }
     const std::string stuck = WhyStuck(status.repair());
-    if (now->chunks() < node.chunks() || stuck.empty())
+    if (now->chunks() < node.chunks() || stuck.empty()) {
       progressed = absl::Now();
+    }
     node = *now;
     if (node.chunks() == 0) return absl::OkStatus();
     if (absl::Now() - progressed > kStuckPatience) {

@@ -8,6 +8,7 @@
 #include "absl/time/clock.h"
 #include "client/cli/batch.h"
 #include "client/cli/commands.h"
+#include "client/cli/json_list.h"
 #include "client/cli/object_path.h"
 #include "client/cli/output.h"
 #include "client/cli/progress.h"
@@ -54,43 +55,36 @@ void PrintPage(const ObjectPage& page) {
   Print(text);
 }
 
-// Prints {"objects": [...]} a page at a time, and nothing before the first.
-class JsonListing {
- public:
-  void Add(const ObjectPage& page) {
-    std::string text = std::exchange(opening_, "");
-    for (const ObjectInfo& object : page.objects) {
-      absl::StrAppend(&text, std::exchange(separator_, ",\n"),
-                      ObjectJson(object).ToString());
-    }
-    for (const std::string& prefix : page.common_prefixes) folders_.Add(prefix);
-    Print(text);
-  }
-
-  void Finish(bool with_folders) const {
-    PrintLine(with_folders ? "], \"folders\": " + folders_.ToString() + "}"
-                           : "]}");
-  }
-
- private:
-  const char* opening_ = "{\"objects\": [";
-  const char* separator_ = "";
-  Json folders_ = Json::Array();
-};
+absl::Status ListAsJson(const Client& client, const std::string& bucket,
+                        const ListOptions& options) {
+  JsonListPrinter objects("objects");
+  Json folders = Json::Array();
+  OCTO_RETURN_IF_ERROR(
+      ForEachPage(client, bucket, options, [&](const ObjectPage& page) {
+        for (const ObjectInfo& object : page.objects) {
+          objects.Add(ObjectJson(object));
+        }
+        for (const std::string& prefix : page.common_prefixes) {
+          folders.Add(prefix);
+        }
+        return absl::OkStatus();
+      }));
+  Json rest = Json::Object();
+  if (!options.delimiter.empty()) rest.Set("folders", std::move(folders));
+  objects.Finish(rest);
+  return absl::OkStatus();
+}
 
 absl::Status List(const Context& context, const Arguments& arguments) {
   OCTO_ASSIGN_OR_RETURN(const auto path, ObjectPath::Parse(arguments.path));
   OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
-  JsonListing listing;
-  OCTO_RETURN_IF_ERROR(ForEachPage(
-      client, path.bucket,
-      {.prefix = path.key, .delimiter = arguments.folders ? "/" : ""},
-      [&](const ObjectPage& page) {
-        context.json() ? listing.Add(page) : PrintPage(page);
-        return absl::OkStatus();
-      }));
-  if (context.json()) listing.Finish(arguments.folders);
-  return absl::OkStatus();
+  const ListOptions options{.prefix = path.key,
+                            .delimiter = arguments.folders ? "/" : ""};
+  if (context.json()) return ListAsJson(client, path.bucket, options);
+  return ForEachPage(client, path.bucket, options, [](const ObjectPage& page) {
+    PrintPage(page);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status ForEachStripe(
@@ -109,34 +103,28 @@ absl::Status ForEachStripe(
 }
 
 absl::Status StatAsJson(const Client& client, const ObjectInfo& object) {
+  Json headers = Json::Object();
+  for (const auto& [name, value] : object.attributes.headers) {
+    headers.Set(name, value);
+  }
+  JsonListPrinter stripes("stripes",
+                          ObjectJson(object)
+                              .Set("version", FormatId(object.version_id))
+                              .Set("headers", headers));
   uint64_t stored_bytes = 0;
-  std::vector<std::string> stripes;
   OCTO_RETURN_IF_ERROR(ForEachStripe(client, object, [&](const auto& stripe) {
     stored_bytes += stripe.stored_bytes;
     Json nodes = Json::Array();
     for (const uint64_t node : stripe.nodes) {
       nodes.Add(node == 0 ? Json() : Json(FormatId(node)));
     }
-    stripes.push_back(Json::Object()
-                          .Set("offset", stripe.offset)
-                          .Set("length", stripe.length)
-                          .Set("code", stripe.code)
-                          .Set("nodes", std::move(nodes))
-                          .ToString());
+    stripes.Add(Json::Object()
+                    .Set("offset", stripe.offset)
+                    .Set("length", stripe.length)
+                    .Set("code", stripe.code)
+                    .Set("nodes", std::move(nodes)));
   }));
-  Json headers = Json::Object();
-  for (const auto& [name, value] : object.attributes.headers) {
-    headers.Set(name, value);
-  }
-  std::string text = ObjectJson(object)
-                         .Set("version", FormatId(object.version_id))
-                         .Set("headers", headers)
-                         .Set("stored_bytes", stored_bytes)
-                         .ToString();
-  // As text, the stripes of a large object take a fraction of the memory.
-  text.pop_back();
-  PrintLine(absl::StrCat(text, ", \"stripes\": [",
-                         absl::StrJoin(stripes, ",\n"), "]}"));
+  stripes.Finish(Json::Object().Set("stored_bytes", stored_bytes));
   return absl::OkStatus();
 }
 
