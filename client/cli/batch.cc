@@ -77,17 +77,6 @@ void Batch::Record(const std::string& name,
   }
 }
 
-absl::Status ForEachPage(
-    const Client& client, const std::string& bucket, ListOptions options,
-    const std::function<absl::Status(const ObjectPage&)>& visit) {
-  do {
-    OCTO_ASSIGN_OR_RETURN(const ObjectPage page, client.List(bucket, options));
-    OCTO_RETURN_IF_ERROR(visit(page));
-    options.start_after = page.next;
-  } while (!options.start_after.empty());
-  return absl::OkStatus();
-}
-
 absl::Status ReportTotals(const Batch::Totals& totals, absl::string_view verb,
                           absl::Time start, bool json) {
   const absl::Duration took = absl::Now() - start;

@@ -53,11 +53,6 @@ class Batch {
   std::vector<std::thread> threads_;
 };
 
-// Calls `visit` with each page of a listing, until it returns an error.
-absl::Status ForEachPage(
-    const Client& client, const std::string& bucket, ListOptions options,
-    const std::function<absl::Status(const ObjectPage&)>& visit);
-
 // Prints "Stored 3 objects (1.2 MiB) in 0.4 s", or the same as JSON. Fails if
 // any job did.
 absl::Status ReportTotals(const Batch::Totals& totals, absl::string_view verb,

@@ -9,32 +9,23 @@
 
 namespace octo::cli {
 
-// Everyday use.
 void AddClusterCommands(Command root, Context& context);
 void AddBucketCommands(Command root, Context& context);
 void AddPutCommands(Command root, Context& context);
 void AddGetCommands(Command root, Context& context);
-void AddObjectCommands(Command root, Context& context);
-
-// Health and nodes.
+void AddListingCommands(Command root, Context& context);
+void AddRmCommands(Command root, Context& context);
 void AddStatusCommands(Command root, Context& context);
-void AddIntegrityCommands(Command root, Context& context);
+void AddFsckCommands(Command root, Context& context);
+void AddScrubCommands(Command root, Context& context);
 void AddNodeCommands(Command root, Context& context);
 void AddDrillCommands(Command root, Context& context);
 void AddRepairCommands(Command root, Context& context);
-
-// Codes.
 void AddCodeCommands(Command root, Context& context);
-
-// Recoding.
-void AddRecodeCommand(Command root, Context& context);
-
-// Keys, certificates and metadata.
+void AddRecodeCommands(Command root, Context& context);
 void AddKeyCommands(Command root, Context& context);
 void AddTlsCommands(Command root, Context& context);
 void AddMetadataCommands(Command root, Context& context);
-
-// Measuring.
 void AddBenchCommands(Command root, Context& context);
 
 }  // namespace octo::cli

@@ -8,6 +8,7 @@
 #include "absl/time/clock.h"
 #include "client/cli/batch.h"
 #include "client/cli/commands.h"
+#include "client/cli/listing.h"
 #include "client/cli/object_path.h"
 #include "client/cli/output.h"
 #include "client/cli/progress.h"
@@ -129,26 +130,20 @@ absl::Status GetTree(const Context& context, const Arguments& arguments) {
     if (client.Stat(root.bucket, root.key).ok()) {
       return GetOne(context, arguments);
     }
-    return absl::NotFoundError(
-        absl::StrCat("there are no objects under ", root.bucket, "/", prefix));
+    return NothingUnder(root);
   }
   OCTO_RETURN_IF_ERROR(CreateFolders(arguments.file));
   ProgressBar bar("get");
   Batch batch(client, root.bucket, static_cast<int>(arguments.jobs));
-  OCTO_RETURN_IF_ERROR(ForEachPage(
-      client, root.bucket, {.prefix = prefix}, [&](const ObjectPage& page) {
-        for (const ObjectInfo& object : page.objects) {
-          bar.AddToTotal(object.size);
-          const ObjectPath path{root.bucket, object.key};
-          OCTO_RETURN_IF_ERROR(
-              batch.Submit(path.ToString(), [&, path, size = object.size] {
-                return GetIntoFolder(client, path, size,
-                                     path.key.substr(prefix.size()),
-                                     arguments.file, bar);
-              }));
-        }
-        return absl::OkStatus();
-      }));
+  const auto fetch = [&](const ObjectInfo& object) {
+    bar.AddToTotal(object.size);
+    const ObjectPath path{root.bucket, object.key};
+    return batch.Submit(path.ToString(), [&, path, size = object.size] {
+      return GetIntoFolder(client, path, size, path.key.substr(prefix.size()),
+                           arguments.file, bar);
+    });
+  };
+  OCTO_RETURN_IF_ERROR(ForEachObjectUnder(client, root, fetch));
   OCTO_ASSIGN_OR_RETURN(const Batch::Totals totals, batch.Finish());
   return ReportTotals(totals, "Fetched", start, context.json());
 }

@@ -11,32 +11,23 @@ namespace {
 
 // In the order of --help.
 void AddCommands(Command root, Context& context) {
-  // Everyday use.
   AddClusterCommands(root, context);
   AddBucketCommands(root, context);
   AddPutCommands(root, context);
   AddGetCommands(root, context);
-  AddObjectCommands(root, context);
-
-  // Health and nodes.
+  AddListingCommands(root, context);
+  AddRmCommands(root, context);
   AddStatusCommands(root, context);
-  AddIntegrityCommands(root, context);
+  AddFsckCommands(root, context);
+  AddScrubCommands(root, context);
   AddNodeCommands(root, context);
   AddDrillCommands(root, context);
   AddRepairCommands(root, context);
-
-  // Codes.
   AddCodeCommands(root, context);
-
-  // Recoding.
-  AddRecodeCommand(root, context);
-
-  // Keys, certificates and metadata.
+  AddRecodeCommands(root, context);
   AddKeyCommands(root, context);
   AddTlsCommands(root, context);
   AddMetadataCommands(root, context);
-
-  // Measuring.
   AddBenchCommands(root, context);
 }
 

@@ -100,7 +100,7 @@ absl::Status Recode(Context& context, const Arguments& arguments) {
 
 }  // namespace
 
-void AddRecodeCommand(Command root, Context& context) {
+void AddRecodeCommands(Command root, Context& context) {
   auto arguments = std::make_shared<Arguments>();
   Command recode =
       root.Subcommand("recode", "Move a bucket's objects to another code");

@@ -1,29 +1,25 @@
-// octo ls | stat | rm
+// octo ls | stat
 #include <algorithm>
 #include <memory>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "absl/time/clock.h"
-#include "client/cli/batch.h"
 #include "client/cli/commands.h"
 #include "client/cli/json_list.h"
+#include "client/cli/listing.h"
 #include "client/cli/object_path.h"
 #include "client/cli/output.h"
-#include "client/cli/progress.h"
 #include "common/text.h"
 
 namespace octo::cli {
 namespace {
 
 constexpr uint64_t kStripesShown = 8;
-constexpr int kDeletesAtOnce = 16;
 
 struct Arguments {
   std::string path;
   bool folders = false;
-  bool recursive = false;
 };
 
 Json ObjectJson(const ObjectInfo& object) {
@@ -173,60 +169,9 @@ absl::Status Stat(const Context& context, const Arguments& arguments) {
                         : StatAsText(client, path, object);
 }
 
-absl::Status RemoveOne(const Context& context, const Arguments& arguments) {
-  OCTO_ASSIGN_OR_RETURN(const ObjectPath path,
-                        ObjectPath::ParseObject(arguments.path));
-  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
-  OCTO_RETURN_IF_ERROR(client.Delete(path.bucket, path.key));
-  if (context.json()) {
-    PrintJson(Json::Object().Set("bucket", path.bucket).Set("key", path.key));
-  } else {
-    PrintLine("Deleted " + path.ToString());
-  }
-  return absl::OkStatus();
-}
-
-absl::Status RemoveTree(const Context& context, const Arguments& arguments) {
-  OCTO_ASSIGN_OR_RETURN(const auto root, ObjectPath::Parse(arguments.path));
-  OCTO_ASSIGN_OR_RETURN(const Client client, context.Connect());
-  const absl::Time start = absl::Now();
-  ProgressBar bar("rm", "object");
-  Batch batch(client, root.bucket, kDeletesAtOnce);
-  bool found = false;
-  const auto remove = [&](const ObjectInfo& object) {
-    found = true;
-    return batch.Submit(object.key, [&, object]() -> absl::StatusOr<uint64_t> {
-      OCTO_RETURN_IF_ERROR(
-          client.DeleteVersion(root.bucket, object.key, object.version_id));
-      bar.Add(1);
-      return object.size;
-    });
-  };
-  const std::string prefix = root.FolderPrefix();
-  if (root.key != prefix) {
-    const absl::StatusOr<ObjectInfo> exact = client.Stat(root.bucket, root.key);
-    if (ReasonOf(exact.status()) != reason::kNoSuchKey) {
-      OCTO_RETURN_IF_ERROR(exact.ok() ? remove(*exact) : exact.status());
-    }
-  }
-  OCTO_RETURN_IF_ERROR(ForEachPage(
-      client, root.bucket, {.prefix = prefix}, [&](const ObjectPage& page) {
-        for (const ObjectInfo& object : page.objects) {
-          OCTO_RETURN_IF_ERROR(remove(object));
-        }
-        return absl::OkStatus();
-      }));
-  OCTO_ASSIGN_OR_RETURN(const Batch::Totals totals, batch.Finish());
-  if (!found && !prefix.empty()) {
-    return absl::NotFoundError(
-        absl::StrCat("there are no objects under ", root.bucket, "/", prefix));
-  }
-  return ReportTotals(totals, "Deleted", start, context.json());
-}
-
 }  // namespace
 
-void AddObjectCommands(Command root, Context& context) {
+void AddListingCommands(Command root, Context& context) {
   auto arguments = std::make_shared<Arguments>();
 
   Command ls = root.Subcommand("ls", "List objects, in byte order of the keys");
@@ -245,18 +190,6 @@ void AddObjectCommands(Command root, Context& context) {
       .Required();
   stat.Examples("octo stat photos/2026/cat.jpg");
   stat.Action([&context, arguments] { return Stat(context, *arguments); });
-
-  Command rm = root.Subcommand("rm", "Delete an object, or a folder of them");
-  rm.Text("PATH", &arguments->path, "The object")
-      .ValueName("BUCKET/KEY")
-      .Required();
-  rm.Flag("-r,--recursive", &arguments->recursive,
-          "Delete KEY and every object under KEY/");
-  rm.Examples("octo rm photos/2026/cat.jpg\nocto rm -r photos/2025");
-  rm.Action([&context, arguments] {
-    return arguments->recursive ? RemoveTree(context, *arguments)
-                                : RemoveOne(context, *arguments);
-  });
 }
 
 }  // namespace octo::cli
