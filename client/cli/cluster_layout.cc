@@ -92,8 +92,9 @@ Json ClusterLayout::Entries(DaemonKind kind) const {
 Json ClusterLayout::ToJson() const {
   const Json coordinators = Entries(DaemonKind::kCoordinator);
   Json json = Json::Object().Set("format", kFormat).Set("endpoint", endpoint());
-  if (settings_.tls)
+  if (settings_.tls) {
     json.Set("ca_file", CaPath()).Set("key_file", AdminKeyPath());
+  }
   if (const Json& console = coordinators[0]["http_address"];
       !console.is_null()) {
     json.Set("console",

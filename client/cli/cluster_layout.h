@@ -73,7 +73,9 @@ class ClusterLayout {
 
   std::string TlsPath() const { return dir_ + "/tls"; }
   std::string CaPath() const { return TlsPath() + "/ca.crt"; }
-  std::string AdminKeyPath() const { return TlsPath() + "/admin.key"; }
+  std::string AdminKeyPath() const {
+    return TlsPath() + "/" + kFirstAdminKeyFile;
+  }
   std::string LogPath(const LocalDaemon& daemon) const;
   std::string PidPath(const LocalDaemon& daemon) const;
   std::string ReadyPath(const LocalDaemon& daemon) const;

@@ -10,13 +10,13 @@
 
 namespace octo::cli {
 
-inline constexpr absl::Duration kPollInterval = absl::Milliseconds(200);
 // For calls that wait until a new leader knows the cluster's health.
 inline constexpr absl::Duration kSlowCallTimeout = absl::Seconds(60);
 
 absl::StatusOr<v1::GetStatusResponse> FetchStatus(Context& context);
 
-// Waits a few seconds, if need be, for nodes to be checked.
+// Waits up to 30 s for the stripes to be loaded, and 5 s for the nodes to be
+// checked. After that it returns the status as it is.
 absl::StatusOr<v1::GetStatusResponse> FetchSettledStatus(Context& context);
 
 // "up", "dead, silent 12m 05s", "up, draining".

@@ -1,7 +1,6 @@
 // What `octo code describe` and `compare` say about a code.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"

@@ -20,6 +20,9 @@ class CoordinatorChannel;
 
 namespace octo::cli {
 
+// Between the calls of a command that waits for the cluster.
+inline constexpr absl::Duration kPollInterval = absl::Milliseconds(200);
+
 // For one thread. Nothing is read or dialled until a command asks for it.
 class Context {
  public:

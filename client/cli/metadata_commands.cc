@@ -1,7 +1,6 @@
 // octo metadata backup | verify | restore | rebuild | resume-deletions
 #include <unistd.h>
 
-#include <cerrno>
 #include <memory>
 
 #include "absl/strings/str_cat.h"
@@ -17,8 +16,6 @@
 
 namespace octo::cli {
 namespace {
-
-constexpr absl::Duration kPollInterval = absl::Milliseconds(200);
 
 struct Arguments {
   std::string file;

@@ -14,7 +14,7 @@ namespace octo::cli {
 class ProgressBar {
  public:
   // Counts bytes, or the things that `noun` names: "stripe". While the total is
-  // 0, meaning unknown, there is a count and a rate but no bar.
+  // 0, meaning unknown, there is a count but no bar.
   explicit ProgressBar(absl::string_view label, absl::string_view noun = "");
   // Erases the bar.
   ~ProgressBar();

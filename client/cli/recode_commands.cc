@@ -44,7 +44,7 @@ absl::StatusOr<Progress> Await(Context& context, Progress progress) {
   ProgressBar bar("Recoding");
   while (progress.state() == Progress::STATE_RUNNING) {
     bar.Update(progress.recoded_bytes(), 0);
-    absl::SleepFor(absl::Milliseconds(250));
+    absl::SleepFor(kPollInterval);
     OCTO_ASSIGN_OR_RETURN(progress, Ask(context, progress.bucket()));
     if (progress.code() != code) {
       return absl::AbortedError(
