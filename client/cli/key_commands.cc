@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/commands.h"
+#include "client/cli/json_list.h"
 #include "client/cli/output.h"
 #include "common/limits.h"
 #include "common/status.h"
@@ -102,7 +103,9 @@ absl::Status List(Context& context) {
   } while (!request.after_id().empty());
 
   if (context.json()) {
-    PrintJson(all);
+    JsonListPrinter keys("keys");
+    for (const v1::Key& key : all.keys()) keys.Add(key);
+    keys.Finish();
   } else if (all.keys().empty()) {
     PrintNote("No keys. Create one with `octo key create`.");
   } else {

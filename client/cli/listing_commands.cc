@@ -105,7 +105,7 @@ absl::Status StatAsJson(const Client& client, const ObjectInfo& object) {
   }
   JsonListPrinter stripes("stripes",
                           ObjectJson(object)
-                              .Set("version", FormatId(object.version_id))
+                              .Set("version_id", FormatId(object.version_id))
                               .Set("headers", headers));
   uint64_t stored_bytes = 0;
   OCTO_RETURN_IF_ERROR(ForEachStripe(client, object, [&](const auto& stripe) {

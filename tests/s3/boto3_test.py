@@ -115,6 +115,9 @@ class ObjectTest(GatewayTest):
         self.assertHolds(data)
         etag = self.s3.head_object(**self.at)["ETag"]
         self.assertNotRegex(etag, '^"[0-9a-fA-F]{32}"$')
+        stat = self.cluster.octo("stat", f"{self.bucket}/k")
+        self.assertEqual(f'"{stat["etag"]}"', etag)
+        self.assertRegex(stat["version_id"], "^[0-9a-f]{16}$")
 
     def test_headers_are_stored_and_copied(self):
         stored = {"ContentType": "text/x", "CacheControl": "no-store",
@@ -374,6 +377,9 @@ class AccessTest(GatewayTest):
 
         self.cluster.octo("key", "revoke", writer_id)
         wait_until(is_revoked, "the revoked key is refused")
+        listed = self.cluster.octo("key", "list")
+        self.assertEqual(list(listed), ["keys"])
+        self.assertNotIn(writer_id, [key["id"] for key in listed["keys"]])
 
     def test_presigned_urls(self):
         put = self.s3.generate_presigned_url("put_object", self.at)
