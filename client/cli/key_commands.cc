@@ -140,10 +140,11 @@ void AddKeyCommands(Command root, Context& context) {
 
   Command create = key.Subcommand("create", "Create an access key");
   create.Text("--name", &arguments->name, "A label, shown by `octo key list`");
-  create
-      .Text("-o,--output", &arguments->file,
-            "Write ID:SECRET to this new file, of mode 0600, not to stdout")
-      .ValueName("FILE");
+  const OptionHandle output =
+      create
+          .Text("-o,--output", &arguments->file,
+                "Write ID:SECRET to this new file, of mode 0600, not to stdout")
+          .ValueName("FILE");
   create
       .Texts("--read", &arguments->read,
              "May get and list in this bucket; '*' is every bucket")
@@ -157,7 +158,12 @@ void AddKeyCommands(Command root, Context& context) {
   create.Examples(
       "octo key create --name camera --write photos -o camera.key\n"
       "octo key create --name audit --read '*' -o audit.key");
-  create.Action([&context, arguments] { return Create(context, *arguments); });
+  create.Action([&context, arguments, output] {
+    if (output.given() && arguments->file.empty()) {
+      return UsageError("--output is empty");
+    }
+    return Create(context, *arguments);
+  });
 
   Command list = key.Subcommand("list", "List access keys, without secrets");
   list.Examples("octo key list --json");

@@ -82,6 +82,7 @@ absl::Status Verify(const Context& context, const std::string& file) {
 
 // Only the coordinator's program can open metadata.
 absl::Status Restore(const Context& context, const Arguments& arguments) {
+  if (arguments.location.empty()) return UsageError("--metadata is empty");
   OCTO_ASSIGN_OR_RETURN(const BackupSummary summary,
                         ReadBackupFile(arguments.file));
   OCTO_ASSIGN_OR_RETURN(const std::string program,

@@ -105,15 +105,21 @@ void AddRecodeCommands(Command root, Context& context) {
   Command recode =
       root.Subcommand("recode", "Move a bucket's objects to another code");
   recode.Text("BUCKET", &arguments->bucket, "The bucket").Required();
-  recode
-      .Text("--code", &arguments->code,
-            "The new code; without it, show the bucket's last recode")
-      .ValueName("SPEC");
+  const OptionHandle code =
+      recode
+          .Text("--code", &arguments->code,
+                "The new code; without it, show the bucket's last recode")
+          .ValueName("SPEC");
   recode.Flag("--wait", &arguments->wait, "Return once every object has moved");
   recode.Examples(
       "octo recode photos --code htecx-10-4-64 --wait\n"
       "octo recode photos");
-  recode.Action([&context, arguments] { return Recode(context, *arguments); });
+  recode.Action([&context, arguments, code] {
+    if (code.given() && arguments->code.empty()) {
+      return UsageError("--code is empty");
+    }
+    return Recode(context, *arguments);
+  });
 }
 
 }  // namespace octo::cli

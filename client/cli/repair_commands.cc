@@ -1,6 +1,5 @@
 // octo repair limits | resume
 #include <memory>
-#include <optional>
 
 #include "absl/strings/str_cat.h"
 #include "client/cli/commands.h"
@@ -12,46 +11,21 @@
 namespace octo::cli {
 namespace {
 
-// Empty and 0 stand for options that were not given.
 struct Arguments {
   int64_t concurrency = 0;
-  std::string rate;
-  std::string rebalance_rate;
-  std::string scrub_rate;
-  std::string scrub_interval;
+  uint64_t rate = 0;
+  uint64_t rebalance_rate = 0;
+  uint64_t scrub_rate = 0;
+  absl::Duration scrub_interval;
 };
-
-absl::StatusOr<v1::Limits> ParseLimits(const Arguments& arguments) {
-  v1::Limits limits;
-  if (arguments.concurrency > 0) {
-    limits.set_repair_concurrency(static_cast<uint32_t>(arguments.concurrency));
-  }
-  for (const auto& [text, set] :
-       {std::pair(&arguments.rate, &v1::Limits::set_repair_rate),
-        std::pair(&arguments.rebalance_rate, &v1::Limits::set_rebalance_rate),
-        std::pair(&arguments.scrub_rate, &v1::Limits::set_scrub_rate)}) {
-    if (text->empty()) continue;
-    OCTO_ASSIGN_OR_RETURN(const uint64_t rate, ParseBytes(*text));
-    (limits.*set)(rate);
-  }
-  if (!arguments.scrub_interval.empty()) {
-    OCTO_ASSIGN_OR_RETURN(const absl::Duration interval,
-                          ParseDuration(arguments.scrub_interval));
-    limits.set_scrub_interval_seconds(
-        absl::ToInt64Seconds(absl::Ceil(interval, absl::Seconds(1))));
-  }
-  return limits;
-}
 
 std::string FormatRate(uint64_t rate) {
   return rate == 0 ? "unlimited" : FormatBytes(rate) + "/s a node";
 }
 
-absl::Status SetLimits(Context& context, const Arguments& arguments) {
-  const absl::StatusOr<v1::Limits> given = ParseLimits(arguments);
-  if (!given.ok()) return UsageError(given.status().message());
+absl::Status SetLimits(Context& context, const v1::Limits& changes) {
   v1::SetLimitsRequest request;
-  *request.mutable_limits() = *given;
+  *request.mutable_limits() = changes;
   v1::SetLimitsResponse response;
   OCTO_RETURN_IF_ERROR(context.Call(request, &response));
   const v1::Limits& limits = response.limits();
@@ -87,37 +61,51 @@ absl::Status Resume(Context& context) {
   return absl::OkStatus();
 }
 
-}  // namespace
-
-void AddRepairCommands(Command root, Context& context) {
+void AddLimitsCommand(Command repair, Context& context) {
   auto arguments = std::make_shared<Arguments>();
-  Command repair = root.Subcommand("repair", "Limit or resume background work");
-
   Command limits = repair.Subcommand(
       "limits", "Show or change each node's limits; a rate of 0 is unlimited");
-  limits.Integer("--concurrency", &arguments->concurrency, 1, 64,
-                 "Repairs that a node carries out at once");
-  limits
-      .Text("--rate", &arguments->rate,
-            "Bytes a second for repairs, drains and drills")
-      .ValueName("SIZE");
-  limits
-      .Text("--rebalance-rate", &arguments->rebalance_rate,
-            "Bytes a second for filling new nodes")
-      .ValueName("SIZE");
-  limits
-      .Text("--scrub-rate", &arguments->scrub_rate,
-            "Bytes a second for scrubbing")
-      .ValueName("SIZE");
-  limits
-      .Text("--scrub-interval", &arguments->scrub_interval,
-            "From the start of one scrub to the next; 0 is never")
-      .ValueName("DURATION");
+  const OptionHandle concurrency =
+      limits.Integer("--concurrency", &arguments->concurrency, 1, 64,
+                     "Repairs that a node carries out at once");
+  const OptionHandle rate =
+      limits.Bytes("--rate", &arguments->rate,
+                   "Bytes a second for repairs, drains and drills");
+  const OptionHandle rebalance_rate =
+      limits.Bytes("--rebalance-rate", &arguments->rebalance_rate,
+                   "Bytes a second for filling new nodes");
+  const OptionHandle scrub_rate = limits.Bytes(
+      "--scrub-rate", &arguments->scrub_rate, "Bytes a second for scrubbing");
+  const OptionHandle scrub_interval =
+      limits.Duration("--scrub-interval", &arguments->scrub_interval,
+                      "From the start of one scrub to the next; 0 is never");
   limits.Examples(
       "octo repair limits\n"
       "octo repair limits --rate 50MiB --scrub-interval 30d");
-  limits.Action(
-      [&context, arguments] { return SetLimits(context, *arguments); });
+  limits.Action([=, &context] {
+    v1::Limits changes;
+    if (concurrency.given()) {
+      changes.set_repair_concurrency(
+          static_cast<uint32_t>(arguments->concurrency));
+    }
+    if (rate.given()) changes.set_repair_rate(arguments->rate);
+    if (rebalance_rate.given()) {
+      changes.set_rebalance_rate(arguments->rebalance_rate);
+    }
+    if (scrub_rate.given()) changes.set_scrub_rate(arguments->scrub_rate);
+    if (scrub_interval.given()) {
+      changes.set_scrub_interval_seconds(absl::ToInt64Seconds(
+          absl::Ceil(arguments->scrub_interval, absl::Seconds(1))));
+    }
+    return SetLimits(context, changes);
+  });
+}
+
+}  // namespace
+
+void AddRepairCommands(Command root, Context& context) {
+  Command repair = root.Subcommand("repair", "Limit or resume background work");
+  AddLimitsCommand(repair, context);
 
   Command resume = repair.Subcommand(
       "resume", "Rebuild although many nodes have vanished together");
