@@ -82,10 +82,17 @@ Attributes UserAttributes(const Attributes& stored) {
 }
 
 absl::string_view AttributeOf(const Attributes& attributes,
-                              const std::string& name) {
-  const auto found = attributes.headers.find(name);
-  if (found == attributes.headers.end()) return {};
-  return found->second;
+                              absl::string_view name) {
+  return ValueOf(attributes.headers, name);
+}
+
+Checksum StoredChecksum(const Attributes& attributes) {
+  return FindChecksum(attributes.headers).value_or(Checksum{});
+}
+
+void StoreChecksum(const Checksum& checksum, Attributes* attributes) {
+  if (checksum.kind == nullptr) return;
+  attributes->headers[std::string(checksum.kind->header)] = checksum.value;
 }
 
 std::string EncodePartSizes(absl::Span<const PartInfo> parts) {

@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "client/s3/checksum.h"
 #include "client/s3/request.h"
 #include "client/types.h"
 
@@ -34,7 +35,12 @@ Attributes UserAttributes(const Attributes& stored);
 
 // Empty if absent.
 absl::string_view AttributeOf(const Attributes& attributes,
-                              const std::string& name);
+                              absl::string_view name);
+
+// That of an object or a part; its kind is null if there is none.
+Checksum StoredChecksum(const Attributes& attributes);
+// Does nothing if its kind is null.
+void StoreChecksum(const Checksum& checksum, Attributes* attributes);
 
 // "3x8388608,1x100" for four parts. Empty if the sizes vary so much that they
 // would not fit beside the other attributes.

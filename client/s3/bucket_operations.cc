@@ -109,14 +109,14 @@ absl::Status CreateBucket(const Call& call) {
 }
 
 absl::Status HeadBucket(const Call& call) {
-  OCTO_RETURN_IF_ERROR(call.client.GetBucket(call.request.bucket).status());
+  OCTO_RETURN_IF_ERROR(call.CheckBucketExists());
   call.reply.AddHeader("x-amz-bucket-region", call.settings.region);
   call.reply.SendEmpty(200);
   return absl::OkStatus();
 }
 
 absl::Status GetBucketLocation(const Call& call) {
-  OCTO_RETURN_IF_ERROR(call.client.GetBucket(call.request.bucket).status());
+  OCTO_RETURN_IF_ERROR(call.CheckBucketExists());
   XmlWriter xml("LocationConstraint");
   if (call.settings.region != kDefaultRegion) xml.Content(call.settings.region);
   call.reply.SendXml(xml);

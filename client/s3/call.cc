@@ -1,6 +1,7 @@
 #include "client/s3/call.h"
 
 #include "client/s3/error.h"
+#include "common/limits.h"
 #include "common/metrics.h"
 #include "common/text.h"
 
@@ -34,6 +35,17 @@ absl::Status Call::Require(Right right, absl::string_view bucket) const {
   if (user.right_on(bucket) >= right) return absl::OkStatus();
   return Error(kAccessDenied, "The key ", user.key.id, " lacks the right to ",
                NameOf(right), " the bucket ", bucket, ".");
+}
+
+absl::Status Call::CheckBucketExists() const {
+  return client.GetBucket(request.bucket).status();
+}
+
+absl::StatusOr<MultipartInfo> Call::FetchUpload(
+    const MultipartRef& upload) const {
+  // The page after the last part has the upload and nothing else.
+  OCTO_ASSIGN_OR_RETURN(PartPage page, client.ListParts(upload, kMaxParts, 1));
+  return std::move(page.upload);
 }
 
 absl::StatusOr<Payload> Call::OpenPayload(WantedDigests wanted) const {

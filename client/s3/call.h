@@ -17,6 +17,11 @@ struct Call {
   // AccessDenied unless the user has it.
   absl::Status Require(Right right, absl::string_view bucket) const;
 
+  // NoSuchBucket unless the request's bucket is there.
+  absl::Status CheckBucketExists() const;
+  // NoSuchUpload if it was completed or aborted, or never began.
+  absl::StatusOr<MultipartInfo> FetchUpload(const MultipartRef& upload) const;
+
   // The body of a put or a part. Reads none of it yet.
   absl::StatusOr<Payload> OpenPayload(WantedDigests wanted) const;
 

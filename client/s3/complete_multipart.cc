@@ -70,8 +70,7 @@ bool IsSamePart(const NamedPart& named, const PartInfo& stored) {
          named.etag == stored.attributes.etag &&
          absl::c_all_of(named.checksums, [&](const Checksum& checksum) {
            return checksum.value ==
-                  AttributeOf(stored.attributes,
-                              std::string(checksum.kind->header));
+                  AttributeOf(stored.attributes, checksum.kind->header);
          });
 }
 
@@ -123,8 +122,8 @@ absl::StatusOr<Checksum> CombineChecksums(const ChecksumKind& kind,
   std::string joined;
   for (const PartInfo& part : parts) {
     std::string digest;
-    if (!absl::Base64Unescape(
-            AttributeOf(part.attributes, std::string(kind.header)), &digest) ||
+    if (!absl::Base64Unescape(AttributeOf(part.attributes, kind.header),
+                              &digest) ||
         digest.empty()) {
       return Error(kInvalidRequest, "Part ", part.number, " has no ", kind.name,
                    " checksum.");
@@ -183,9 +182,7 @@ absl::StatusOr<ObjectInfo> Assemble(const Call& call,
   attributes.etag = MultipartEtag(named);
   attributes.headers[kUploadIdAttribute] = FormatId(upload.id);
   attributes.headers[kPartSizesAttribute] = EncodePartSizes(stored.parts);
-  if (checksum.kind != nullptr) {
-    attributes.headers[std::string(checksum.kind->header)] = checksum.value;
-  }
+  StoreChecksum(checksum, &attributes);
   return call.client.CompleteMultipart(upload, stored.parts, attributes,
                                        precondition);
 }
@@ -227,8 +224,7 @@ absl::Status CompleteMultipartUpload(const Call& call) {
       .Text("Bucket", upload.bucket)
       .Text("Key", upload.key)
       .Text("ETag", QuoteEtag(object->attributes.etag));
-  const Checksum checksum =
-      FindChecksum(object->attributes.headers).value_or(Checksum{});
+  const Checksum checksum = StoredChecksum(object->attributes);
   if (checksum.kind != nullptr) {
     xml.Text(checksum.kind->xml_element, checksum.value)
         .Text("ChecksumType", checksum.type());

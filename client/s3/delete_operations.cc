@@ -78,7 +78,7 @@ absl::Status DeleteObject(const Call& call) {
 }
 
 absl::Status DeleteObjects(const Call& call) {
-  OCTO_RETURN_IF_ERROR(call.client.GetBucket(call.request.bucket).status());
+  OCTO_RETURN_IF_ERROR(call.CheckBucketExists());
   OCTO_ASSIGN_OR_RETURN(const XmlElement batch, call.ReadXml("Delete"));
   std::vector<const XmlElement*> objects;
   for (const XmlElement& child : batch.children) {

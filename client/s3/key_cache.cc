@@ -1,5 +1,7 @@
 #include "client/s3/key_cache.h"
 
+#include <memory>
+
 #include "absl/time/clock.h"
 #include "client/s3/error.h"
 #include "common/key_rights.h"

@@ -1,8 +1,9 @@
 // The cluster's access keys, as far as requests have named them.
 #pragma once
 
-#include <memory>
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"

@@ -52,7 +52,7 @@ absl::StatusOr<ObjectPage> BeginPage(const Call& call, const Listing& listing,
   const std::string& bucket = call.request.bucket;
   ObjectPage page;
   if (listing.limit == 0 || listing.prefix.size() > kMaxKeyBytes) {
-    OCTO_RETURN_IF_ERROR(call.client.GetBucket(bucket).status());
+    OCTO_RETURN_IF_ERROR(call.CheckBucketExists());
   } else {
     OCTO_ASSIGN_OR_RETURN(
         page,

@@ -41,8 +41,7 @@ void WritePart(const PartInfo& part, XmlWriter* xml) {
       .Text("ETag", QuoteEtag(part.attributes.etag))
       .Number("Size", part.size);
   for (const ChecksumKind& kind : kChecksumKinds) {
-    xml->TextIfAny(kind.xml_element,
-                   AttributeOf(part.attributes, std::string(kind.header)));
+    xml->TextIfAny(kind.xml_element, AttributeOf(part.attributes, kind.header));
   }
   xml->Close();
 }
@@ -106,7 +105,7 @@ absl::Status ListParts(const Call& call) {
 absl::Status AbortMultipartUpload(const Call& call) {
   OCTO_ASSIGN_OR_RETURN(const MultipartRef upload, UploadOf(call.request));
   // The cluster's abort is safe to repeat, but S3's tells of a missing upload.
-  OCTO_RETURN_IF_ERROR(call.client.ListParts(upload, kMaxParts, 1).status());
+  OCTO_RETURN_IF_ERROR(call.FetchUpload(upload).status());
   OCTO_RETURN_IF_ERROR(call.client.AbortMultipart(upload));
   call.reply.SendEmpty(204);
   return absl::OkStatus();

@@ -94,8 +94,7 @@ void BeginObject(const Call& call, const ObjectInfo& object,
     reply.AddHeader("x-amz-mp-parts-count", absl::StrCat(selection.part_count));
   }
   // Clients check it against the bytes that they get, so those must be all.
-  const Checksum checksum =
-      FindChecksum(object.attributes.headers).value_or(Checksum{});
+  const Checksum checksum = StoredChecksum(object.attributes);
   if (checksum.kind != nullptr && extent.length == object.size &&
       absl::EqualsIgnoreCase(call.request.Header("x-amz-checksum-mode"),
                              "ENABLED")) {

@@ -16,13 +16,6 @@ namespace {
 
 constexpr uint64_t kMaxPageSize = 1000;
 
-absl::string_view ValueOf(const std::map<std::string, std::string>& values,
-                          absl::string_view name) {
-  const auto found = values.find(std::string(name));
-  if (found == values.end()) return {};
-  return found->second;
-}
-
 // Empty if the host names none. The longest domain that matches counts.
 std::string BucketOfHost(absl::string_view host_and_port,
                          absl::Span<const std::string> domains) {
@@ -139,6 +132,13 @@ absl::StatusOr<uint32_t> Request::PartNumber() const {
                  ".");
   }
   return static_cast<uint32_t>(number);
+}
+
+absl::string_view ValueOf(const std::map<std::string, std::string>& values,
+                          absl::string_view name) {
+  const auto found = values.find(std::string(name));
+  if (found == values.end()) return {};
+  return found->second;
 }
 
 std::optional<uint64_t> ParseNumber(absl::string_view text) {

@@ -49,6 +49,10 @@ struct Request {
   std::map<std::string, std::string> headers;
 };
 
+// Empty if absent.
+absl::string_view ValueOf(const std::map<std::string, std::string>& values,
+                          absl::string_view name);
+
 // Digits only.
 std::optional<uint64_t> ParseNumber(absl::string_view text);
 

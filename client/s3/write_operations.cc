@@ -5,7 +5,6 @@
 #include "client/s3/error.h"
 #include "client/s3/operations.h"
 #include "client/s3/range.h"
-#include "common/limits.h"
 
 namespace octo::s3 {
 namespace {
@@ -18,9 +17,7 @@ Source SourceOf(Payload& payload) {
 PutOptions OptionsFor(Payload& payload) {
   return {.size = payload.size(), .finish = [&payload](Attributes& attributes) {
             attributes.etag = absl::BytesToHexString(payload.md5());
-            if (const Checksum& sum = payload.checksum(); sum.kind != nullptr) {
-              attributes.headers[std::string(sum.kind->header)] = sum.value;
-            }
+            StoreChecksum(payload.checksum(), &attributes);
             return absl::OkStatus();
           }};
 }
@@ -49,12 +46,11 @@ absl::StatusOr<PartSlot> FindPartSlot(const Call& call) {
   PartSlot slot{.digests = {.md5 = !call.settings.skip_md5}};
   OCTO_ASSIGN_OR_RETURN(slot.number, call.request.PartNumber());
   OCTO_ASSIGN_OR_RETURN(slot.upload, UploadOf(call.request));
-  OCTO_ASSIGN_OR_RETURN(const PartPage page,
-                        call.client.ListParts(slot.upload, kMaxParts, 1));
-  OCTO_ASSIGN_OR_RETURN(
-      slot.digests.checksum,
-      ChecksumNamed(
-          AttributeOf(page.upload.attributes, kChecksumAlgorithmAttribute)));
+  OCTO_ASSIGN_OR_RETURN(const MultipartInfo upload,
+                        call.FetchUpload(slot.upload));
+  OCTO_ASSIGN_OR_RETURN(slot.digests.checksum,
+                        ChecksumNamed(AttributeOf(
+                            upload.attributes, kChecksumAlgorithmAttribute)));
   return slot;
 }
 
@@ -162,7 +158,7 @@ absl::Status CopyObject(const Call& call) {
   }
   const Attributes& original = reader.info().attributes;
   if (digests.checksum == nullptr) {
-    digests.checksum = FindChecksum(original.headers).value_or(Checksum{}).kind;
+    digests.checksum = StoredChecksum(original).kind;
   }
   Attributes attributes = UserAttributes(original);
   if (replace) {
