@@ -1,10 +1,5 @@
 #include "common/http/exchange.h"
 
-#include <array>
-
-#include "absl/strings/str_cat.h"
-#include "common/status.h"
-
 namespace octo::http {
 namespace {
 
@@ -15,18 +10,6 @@ constexpr char kDateFormat[] = "%a, %d %b %Y %H:%M:%S GMT";
 absl::string_view Request::Header(absl::string_view name) const {
   const std::string* value = Find(headers, name);
   return value == nullptr ? absl::string_view() : absl::string_view(*value);
-}
-
-absl::StatusOr<std::string> Exchange::ReadWholeBody(size_t max_bytes) {
-  std::string body;
-  std::array<char, 16 << 10> piece;
-  while (request().content_length.value_or(body.size()) <= max_bytes) {
-    OCTO_ASSIGN_OR_RETURN(const size_t count, ReadBody(absl::MakeSpan(piece)));
-    if (count == 0) return body;
-    body.append(piece.data(), count);
-  }
-  return absl::ResourceExhaustedError(
-      absl::StrCat("the request's body is longer than ", max_bytes, " bytes"));
 }
 
 void Exchange::Respond(int status, const Fields& headers,

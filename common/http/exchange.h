@@ -43,9 +43,6 @@ class Exchange {
   // stalls, Aborted if it leaves, InvalidArgument for bad chunk framing.
   virtual absl::StatusOr<size_t> ReadBody(absl::Span<char> out) = 0;
 
-  // ResourceExhausted if the body is longer than `max_bytes`.
-  absl::StatusOr<std::string> ReadWholeBody(size_t max_bytes);
-
   // Call it once, after reading as much of the body as is wanted. The server
   // adds Date and the headers that frame the body, which is sent in chunks if
   // `length` is unset. The response ends when the handler returns.

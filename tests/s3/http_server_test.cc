@@ -7,6 +7,7 @@
 #include "absl/synchronization/notification.h"
 #include "common/files.h"
 #include "common/http/server.h"
+#include "common/status.h"
 #include "gtest/gtest.h"
 
 namespace octo::http {
@@ -56,6 +57,20 @@ class RawClient {
   FileDescriptor fd_;
 };
 
+absl::StatusOr<std::string> ReadWholeBody(Exchange& exchange) {
+  if (exchange.request().content_length > 1U << 20) {
+    return absl::ResourceExhaustedError("the body is too long");
+  }
+  std::string body;
+  char piece[16 << 10];
+  while (true) {
+    OCTO_ASSIGN_OR_RETURN(const size_t count,
+                          exchange.ReadBody(absl::MakeSpan(piece)));
+    if (count == 0) return body;
+    body.append(piece, count);
+  }
+}
+
 void Answer(Exchange& exchange) {
   const Request& request = exchange.request();
   if (request.path == "/refuse") return exchange.Respond(403, {});
@@ -68,7 +83,7 @@ void Answer(Exchange& exchange) {
     if (request.path == "/abort") exchange.Abort();
     return;
   }
-  const absl::StatusOr<std::string> body = exchange.ReadWholeBody(1 << 20);
+  const absl::StatusOr<std::string> body = ReadWholeBody(exchange);
   exchange.Respond(body.ok() ? 200 : 400, {},
                    absl::StrCat("[", body.value_or("failed"), "]"));
 }
@@ -172,7 +187,7 @@ TEST(HttpServerTest, StopEndsIdleAndStuckConnections) {
       {.idle_timeout = absl::Hours(1), .stop_grace = absl::Milliseconds(50)},
       [&](Exchange& exchange) {
         reading.Notify();
-        read = exchange.ReadWholeBody(9).status();
+        read = ReadWholeBody(exchange).status();
       });
   RawClient idle(*server);
   RawClient stuck(*server);
