@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <climits>
-#include <numeric>
+#include <tuple>
 
 #include "codec/echelon.h"
 #include "codec/random.h"

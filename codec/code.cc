@@ -30,7 +30,7 @@ bool TermsAreValid(const CodeSpec& spec, const Check& check) {
   return !check.empty();
 }
 
-// Whether all indices are below `count`, and none is marked in `seen` yet.
+// Marks the indices in `seen`. False if one is beyond it, or marked already.
 bool MarkOnce(const std::vector<int>& indices, std::vector<bool>& seen) {
   for (const size_t index : indices) {
     if (index >= seen.size() || seen[index]) return false;

@@ -55,8 +55,9 @@ absl::StatusOr<SsacDelivery> SimulateSsac(const SsacFormat& format,
     if (!arrived.ok()) return arrived.status();
     if (!arrived->has_value()) continue;
     ++delivery.received;
-    if (auto news = decoder.Receive(**arrived); !news.ok())
+    if (auto news = decoder.Receive(**arrived); !news.ok()) {
       return news.status();
+    }
   }
   const absl::StatusOr<std::vector<uint8_t>> decoded = decoder.Source();
   if (!decoded.ok()) return decoded.status();
