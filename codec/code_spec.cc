@@ -105,12 +105,4 @@ absl::StatusOr<CodeSpec> DefaultCodeSpec(absl::Span<const int> nodes_per_host) {
                    nodes, "; start more nodes"));
 }
 
-absl::StatusOr<CodeSpec> DefaultCodeSpec(int nodes, int hosts) {
-  nodes = std::max(nodes, 0);
-  hosts = std::clamp(hosts, 1, std::max(nodes, 1));
-  std::vector<int> nodes_per_host(hosts, nodes / hosts);
-  for (int host = 0; host < nodes % hosts; ++host) ++nodes_per_host[host];
-  return DefaultCodeSpec(nodes_per_host);
-}
-
 }  // namespace octo::codec

@@ -52,7 +52,4 @@ class CodeSpec {
 // FailedPrecondition with fewer than two nodes.
 absl::StatusOr<CodeSpec> DefaultCodeSpec(absl::Span<const int> nodes_per_host);
 
-// The same for `nodes` spread evenly over `hosts`.
-absl::StatusOr<CodeSpec> DefaultCodeSpec(int nodes, int hosts);
-
 }  // namespace octo::codec

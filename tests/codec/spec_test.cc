@@ -74,6 +74,13 @@ TEST(CodeSpecTest, NamesTheNearestCodeThatWorks) {
   }
 }
 
+// The nodes of each host, as evenly as they go.
+std::vector<int> Spread(int nodes, int hosts) {
+  std::vector<int> nodes_per_host(hosts, nodes / hosts);
+  for (int host = 0; host < nodes % hosts; ++host) ++nodes_per_host[host];
+  return nodes_per_host;
+}
+
 TEST(DefaultCodeTest, FollowsTheNumberOfNodes) {
   const std::pair<int, const char*> cases[] = {
       {2, "rs-1-1"},         {3, "rs-2-1"},          {4, "htecx-2-2-4"},
@@ -81,17 +88,19 @@ TEST(DefaultCodeTest, FollowsTheNumberOfNodes) {
       {9, "htecx-4-2-8"},    {10, "htecx-6-3-27"},   {14, "htecx-6-3-27"},
       {15, "htecx-10-4-64"}, {1000, "htecx-10-4-64"}};
   for (const auto& [nodes, name] : cases) {
-    EXPECT_EQ(DefaultCodeSpec(nodes, nodes).value().ToString(), name);
-    EXPECT_EQ(DefaultCodeSpec(nodes, 1).value().ToString(), name);
+    EXPECT_EQ(DefaultCodeSpec(Spread(nodes, nodes)).value().ToString(), name);
+    EXPECT_EQ(DefaultCodeSpec(Spread(nodes, 1)).value().ToString(), name);
   }
-  EXPECT_TRUE(absl::IsFailedPrecondition(DefaultCodeSpec(1, 1).status()));
-  EXPECT_TRUE(absl::IsFailedPrecondition(DefaultCodeSpec(0, 0).status()));
+  EXPECT_TRUE(
+      absl::IsFailedPrecondition(DefaultCodeSpec(Spread(1, 1)).status()));
+  EXPECT_TRUE(
+      absl::IsFailedPrecondition(DefaultCodeSpec(Spread(0, 1)).status()));
 }
 
 TEST(DefaultCodeTest, SurvivesTheLossOfAHost) {
   for (int nodes = 2; nodes <= 40; ++nodes) {
     for (int hosts = 2; hosts <= nodes; ++hosts) {
-      const CodeSpec spec = DefaultCodeSpec(nodes, hosts).value();
+      const CodeSpec spec = DefaultCodeSpec(Spread(nodes, hosts)).value();
       EXPECT_LE((spec.n() + hosts - 1) / hosts, spec.tolerates());
       EXPECT_LE(spec.n(), nodes >= 5 ? nodes - 1 : nodes);
     }
