@@ -77,6 +77,11 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
       {{"rm", "-r", "b/absent"}, 1, "no objects"},
       {{"ls", "b", "--endpoint", "no port"}, 2, "--endpoint"},
       {{"ls", "b", "--ca-file", out}, 1, "No such file"},
+      {{"key", "create", "--read", "b", "-o", ""}, 2, "--output"},
+      {{"recode", "b", "--code", ""}, 2, "--code"},
+      {{"repair", "limits", "--rate", ""}, 2, "--rate"},
+      {{"repair", "limits", "--scrub-interval", ""}, 2, "--scrub-interval"},
+      {{"metadata", "restore", in, "--metadata", ""}, 2, "--metadata"},
       {{"frobnicate"}, 2, "frobnicate"},
   };
   for (const Refusal& refusal : refusals) {
