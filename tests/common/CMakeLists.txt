@@ -1,1 +1,1 @@
-octo_test(common_test octo::common)
+octo_test(common_test octo::common octo::harness)

@@ -4,7 +4,7 @@
 
 #include "tests/harness/support.h"
 
-namespace octo::coordinator {
+namespace octo {
 namespace {
 
 using test::Must;
@@ -58,4 +58,4 @@ TEST(BackupFileTest, OnlyAWholeBackupOfTheSameClusterReplacesOne) {
 }
 
 }  // namespace
-}  // namespace octo::coordinator
+}  // namespace octo
