@@ -74,6 +74,7 @@ absl::Time Membership::NowForgivingStalls() {
           std::min(now, member.node.last_heard + (now - *last_tick_));
     }
     started_ += now - *last_tick_;
+    stalled_ += now - *last_tick_;
     last_tick_ = now;
   }
   return now;
@@ -82,6 +83,12 @@ absl::Time Membership::NowForgivingStalls() {
 void Membership::Tick() {
   absl::MutexLock lock(&mutex_);
   last_tick_ = NowForgivingStalls();
+}
+
+absl::Time Membership::AwakeTime() {
+  absl::MutexLock lock(&mutex_);
+  const absl::Time now = NowForgivingStalls();
+  return now - stalled_;
 }
 
 Liveness Membership::LivenessOf(const Member& member, absl::Time now) const {

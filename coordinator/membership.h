@@ -43,6 +43,8 @@ class Membership {
   // this process stood still or the clock jumped, and is not held against the
   // nodes.
   void Tick();
+  // The clock less those gaps, for measuring how long others have been silent.
+  absl::Time AwakeTime();
 
  private:
   struct Member {
@@ -72,6 +74,7 @@ class Membership {
   int unheard_ = 0;
   // When the term began, plus the time for which this process has stood still.
   absl::Time started_;
+  absl::Duration stalled_;
   std::optional<absl::Time> last_tick_;
   // Null when out of date.
   std::shared_ptr<const ClusterView> view_;

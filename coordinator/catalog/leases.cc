@@ -10,12 +10,13 @@ absl::Duration Leases::Length(Holder holder) const {
 absl::Status Leases::Renew(Holder holder, uint64_t upload_id) {
   constexpr size_t kMaxLeases = 1'000'000;
   const std::pair key(holder, upload_id);
+  const absl::Time now = term_.membership().AwakeTime();
   absl::MutexLock lock(&mutex_);
   if (expiries_.size() >= kMaxLeases && !expiries_.contains(key)) {
     return absl::ResourceExhaustedError(
         "too many long puts and gets are in progress; try again later");
   }
-  expiries_[key] = term_.now() + Length(holder);
+  expiries_[key] = now + Length(holder);
   return absl::OkStatus();
 }
 
@@ -25,7 +26,7 @@ void Leases::Release(Holder holder, uint64_t upload_id) {
 }
 
 bool Leases::IsHeld(Holder holder, uint64_t upload_id) const {
-  const absl::Time now = term_.now();
+  const absl::Time now = term_.membership().AwakeTime();
   if (!term_.founded_cluster() && now < term_.started() + Length(holder)) {
     return true;
   }
@@ -35,7 +36,7 @@ bool Leases::IsHeld(Holder holder, uint64_t upload_id) const {
 }
 
 void Leases::Prune() {
-  const absl::Time now = term_.now();
+  const absl::Time now = term_.membership().AwakeTime();
   absl::MutexLock lock(&mutex_);
   absl::erase_if(expiries_,
                  [now](const auto& lease) { return lease.second <= now; });

@@ -12,7 +12,7 @@
 namespace octo::coordinator {
 
 // In memory only, so a term begins as if every lease had just been renewed.
-// Thread-safe.
+// None runs out while the coordinator stands still. Thread-safe.
 class Leases {
  public:
   enum Holder { kWriter, kReader };

@@ -79,7 +79,7 @@ std::shared_ptr<const ClusterView> Monitor::Refresh() {
   absl::MutexLock lock(&watch_mutex_);
   auto view = term_.membership().View();
   if (view != applied_) {
-    health_.SetConditions(watch_.Judge(*view, term_.now()));
+    health_.SetConditions(watch_.Judge(*view, term_.membership().AwakeTime()));
     applied_ = view;
   }
   return view;

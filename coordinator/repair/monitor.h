@@ -27,7 +27,7 @@ class Monitor {
   void SetReachable(uint64_t node_id, bool reachable);
   void SetDrilled(std::set<uint64_t> node_ids);
   bool Awaited(const NodeView& node) const {
-    return watch_.Awaited(node, term_.now());
+    return watch_.Awaited(node, term_.membership().AwakeTime());
   }
 
   // The map's summary. Stripes that it could not take, because their code is

@@ -67,6 +67,18 @@ TEST(ShortGraceTest, ARetryIsAnsweredAfterItsChunksHaveGone) {
   EXPECT_FALSE(cluster.Get("k").ok());
 }
 
+TEST_F(CollectionTest, ALeaseOutlastsAStallOfTheCoordinator) {
+  const v1::Object old = cluster_.Put("k");
+  ASSERT_OK(cluster_.Delete(old));
+  v1::KeepAliveRequest lease;
+  lease.set_read_upload_id(old.upload_id());
+  cluster_.Advance(2 * kGrace);
+  ASSERT_OK(cluster_.Call(&PutService::KeepAlive, lease));
+  cluster_.term().membership().Tick();
+  cluster_.CollectAfter(absl::Hours(1));
+  EXPECT_EQ(cluster_.CountChunks(), 3);
+}
+
 TEST_F(CollectionTest, AReaderKeepsAReplacedObjectEvenAcrossARestart) {
   const v1::Object old = cluster_.Put("k");
   ASSERT_OK(cluster_.Delete(old));
