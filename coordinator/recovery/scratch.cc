@@ -14,8 +14,8 @@ namespace octo::coordinator {
 absl::StatusOr<std::unique_ptr<Scratch>> Scratch::Create() {
   // Unlike /tmp, /var/tmp is seldom in memory.
   const char* parent = std::getenv("TMPDIR");
-  std::string folder = absl::StrCat(parent != nullptr ? parent : "/var/tmp",
-                                    "/octo-rebuild-XXXXXX");
+  if (parent == nullptr || *parent == '\0') parent = "/var/tmp";
+  std::string folder = absl::StrCat(parent, "/octo-rebuild-XXXXXX");
   if (mkdtemp(folder.data()) == nullptr) {
     return ErrnoStatus(errno, "cannot create " + folder +
                                   "; give the coordinator another TMPDIR");
