@@ -103,21 +103,29 @@ std::vector<uint64_t> Round::Place(const StripeHealth& stripe, const Need& need,
         .push_back(stripe.nodes[i]);
   }
   std::vector<uint64_t> best = PlaceChunks(view_, request, random_);
-  if (best.empty() || throttle_.CanWork(best.front(), need.kind, now_)) {
-    return best;
-  }
+  if (best.empty()) return best;
+  const Crowding least = Crowding::Of(view_, Joined(request.holders, best));
   request.excluded.push_back(need.avoided_node);
-  for (const NodeView& node : view_.nodes()) {
-    if (node.writable() && !throttle_.CanWork(node.id, need.kind, now_)) {
-      request.excluded.push_back(node.id);
+  // Two jobs share their worker's link, so first look for one that has none.
+  for (const bool idle_only : {true, false}) {
+    const auto suits = [&](uint64_t node_id) {
+      return throttle_.CanWork(node_id, need.kind, now_) &&
+             (!idle_only || throttle_.IsIdle(node_id));
+    };
+    if (suits(best.front())) break;
+    PlacementRequest narrowed = request;
+    for (const NodeView& node : view_.nodes()) {
+      if (node.writable() && !suits(node.id))
+        narrowed.excluded.push_back(node.id);
+    }
+    std::vector<uint64_t> other = PlaceChunks(view_, narrowed, random_);
+    if (other.size() == best.size() &&
+        Crowding::Of(view_, Joined(request.holders, other))
+            .NoWorseThan(least)) {
+      return other;
     }
   }
-  std::vector<uint64_t> idle = PlaceChunks(view_, request, random_);
-  const bool as_good =
-      idle.size() == best.size() &&
-      Crowding::Of(view_, Joined(request.holders, idle))
-          .NoWorseThan(Crowding::Of(view_, Joined(request.holders, best)));
-  return as_good ? idle : best;
+  return best;
 }
 
 std::vector<Target> Round::StoringTargets(const StripeHealth& stripe,

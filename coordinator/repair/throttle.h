@@ -31,6 +31,7 @@ class Throttle {
 
   // Whether the node could carry out one more job of this kind.
   bool CanWork(uint64_t node_id, JobKind kind, absl::Time now);
+  bool IsIdle(uint64_t node_id) { return loads_[node_id].working == 0; }
   // Whether every node that the job involves has room for it.
   bool Admits(const Job& job, absl::Time now);
 

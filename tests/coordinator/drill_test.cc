@@ -20,6 +20,14 @@ TEST(DrillTest, TheNodesOfARehearsalDoNoneOfItsWork) {
   for (const Job& job : cluster.started) ASSERT_GT(job.worker(), 2);
 }
 
+TEST(DrillTest, NoNodeGetsASecondJobWhileAnotherHasNone) {
+  Simulation cluster(14, 1, "rs-4-2");
+  for (int i = 0; i < 8; ++i) cluster.PutOn({1, 2, 3, 4, 5, 6});
+  ASSERT_TRUE(cluster.StartDrill({1}, true).ok());
+  EXPECT_TRUE(FinishDrill(cluster).verified());
+  EXPECT_EQ(cluster.peak_concurrency, 1);
+}
+
 TEST(DrillTest, ARealLossDoesNotWaitForACommit) {
   Simulation cluster(9, 1, "rs-4-2");
   Key last;
