@@ -81,11 +81,13 @@ absl::Status ReportTotals(const Batch::Totals& totals, absl::string_view verb,
                           absl::Time start, bool json) {
   const absl::Duration took = absl::Now() - start;
   if (json) {
-    PrintJson(Json::Object()
-                  .Set("objects", totals.objects)
-                  .Set("bytes", totals.bytes)
-                  .Set("failed", totals.failed)
-                  .Set("seconds", absl::ToDoubleSeconds(took)));
+    Json report = Json::Object()
+                      .Set("objects", totals.objects)
+                      .Set("bytes", totals.bytes)
+                      .Set("failed", totals.failed)
+                      .Set("seconds", absl::ToDoubleSeconds(took));
+    if (totals.degraded) report.Set("degraded", *totals.degraded);
+    PrintJson(report);
   } else {
     PrintLine(absl::StrCat(verb, " ", Counted(totals.objects, "object"), " (",
                            FormatBytes(totals.bytes), ") in ",

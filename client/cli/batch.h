@@ -6,6 +6,7 @@
 #include <deque>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -26,6 +27,8 @@ class Batch {
     uint64_t objects = 0;
     uint64_t bytes = 0;
     uint64_t failed = 0;
+    // Whether any put was; unset for other jobs.
+    std::optional<bool> degraded;
   };
 
   Batch(Client client, std::string bucket, int threads);

@@ -35,7 +35,7 @@ struct Arguments {
   // 0 if not given.
   int64_t count = 0;
   absl::Duration duration;
-  uint64_t memory_bytes = uint64_t{1} << 30;
+  uint64_t memory_bytes = ClientOptions().memory_bytes;
 };
 
 std::atomic<bool> interrupted = false;
@@ -282,7 +282,7 @@ void AddBenchCommands(Command root, Context& context) {
   bench
       .Texts("--size", &arguments->sizes,
              "Object sizes, one after another; default 4KiB,4MiB,64MiB")
-      .ValueName("BYTES,...");
+      .ValueName("SIZE,...");
   bench.Integer("--concurrency", &arguments->concurrency, 1, 1024,
                 "Operations in flight");
   bench.Duration("--duration", &arguments->duration,

@@ -114,7 +114,7 @@ absl::Status RunDrill(Context& context, const Arguments& arguments) {
     return UsageError("--watch starts no drill; leave out --node and --commit");
   }
   OCTO_ASSIGN_OR_RETURN(const auto drill, Follow(context, started.drill_id()));
-  const bool passed = drill.verified() && drill.failure().empty();
+  const bool passed = drill.verified() && drill.error().empty();
   if (context.json()) {
     PrintJson(drill);
   } else if (passed) {
@@ -123,8 +123,7 @@ absl::Status RunDrill(Context& context, const Arguments& arguments) {
   if (passed) return absl::OkStatus();
   return absl::InternalError(absl::StrCat(
       "the drill failed after rebuilding ", FormatBytes(drill.rebuilt_bytes()),
-      " of ", FormatBytes(drill.lost_bytes()), ": ",
-      Printable(drill.failure())));
+      " of ", FormatBytes(drill.lost_bytes()), ": ", Printable(drill.error())));
 }
 
 }  // namespace

@@ -51,7 +51,7 @@ absl::Status List(Context& context) {
 
 // Empty while the drain can make progress.
 std::string WhyStuck(const v1::RepairProgress& repair) {
-  if (!repair.paused().empty()) return repair.paused();
+  if (!repair.pause_reason().empty()) return repair.pause_reason();
   if (repair.stuck().empty() ||
       repair.stuck_stripes() < repair.backlog_stripes()) {
     return "";

@@ -93,6 +93,7 @@ class TreePut {
     OCTO_RETURN_IF_ERROR(Walk(folder, prefix));
     absl::StatusOr<Batch::Totals> totals = batch_.Finish();
     if (degraded_) PrintNote(kDegradedWarning);
+    if (totals.ok()) totals->degraded = degraded_.load();
     return totals;
   }
 

@@ -61,7 +61,7 @@ std::string DescribeMargins(const v1::GetStatusResponse& status) {
 
 std::string DescribeRepair(const v1::GetStatusResponse& status) {
   const v1::RepairProgress& repair = status.repair();
-  if (!repair.paused().empty()) return "PAUSED: " + repair.paused();
+  if (!repair.pause_reason().empty()) return "PAUSED: " + repair.pause_reason();
   std::string text = repair.rebalancing() ? "rebalancing" : "idle";
   if (repair.backlog_stripes() > 0) {
     text = absl::StrCat(Counted(repair.backlog_stripes(), "stripe"), " (",

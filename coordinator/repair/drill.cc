@@ -140,8 +140,8 @@ void Drill::Fail(Attempt attempt, const absl::Status& status, absl::Time now) {
     return;
   }
   report_.set_failed_stripes(report_.failed_stripes() + 1);
-  if (report_.failure().empty()) {
-    report_.set_failure(std::string(status.message()));
+  if (report_.error().empty()) {
+    report_.set_error(std::string(status.message()));
   }
   // With this many failures the cause is general, and the rest would follow.
   if (report_.failed_stripes() >= kMaxBusyPerRound) pending_.clear();
@@ -176,8 +176,8 @@ void Drill::Finish(const Job& job, const Outcome& outcome, absl::Time now) {
 }
 
 void Drill::Conclude(const absl::Status& status) {
-  if (report_.failure().empty()) {
-    report_.set_failure(std::string(status.message()));
+  if (report_.error().empty()) {
+    report_.set_error(std::string(status.message()));
   }
   report_.set_verified(report_.failed_stripes() == 0 &&
                        report_.rebuilt_bytes() == report_.lost_bytes());

@@ -167,7 +167,7 @@ void PublishGauges(const v1::GetStatusResponse& status) {
   Set("octo_repair_stuck_stripes", "Stripes whose last repair failed.",
       repair.stuck_stripes());
   Set("octo_repair_paused", "1 while an outage pauses repair.",
-      !repair.paused().empty());
+      !repair.pause_reason().empty());
   Set("octo_scrub_running_nodes", "Nodes that are being scrubbed.",
       status.scrub().running_nodes());
   Set("octo_scrub_finished_timestamp_seconds",

@@ -34,7 +34,7 @@ bool Scheduler::DetectOutage(const Round& round) {
     }
     ++all;
   }
-  progress_.set_paused(
+  progress_.set_pause_reason(
       !IsOutage(away - quiet, all)
           ? ""
           : absl::StrCat(away, " of ", all,
@@ -153,7 +153,7 @@ v1::RepairProgress Scheduler::Progress() const {
   progress.set_backlog_stripes(summary.due_stripes);
   progress.set_backlog_bytes(summary.due_bytes);
   progress.set_stuck_stripes(summary.stuck_stripes);
-  if (progress.bytes_per_second() > 0 && progress.paused().empty()) {
+  if (progress.bytes_per_second() > 0 && progress.pause_reason().empty()) {
     progress.set_seconds_left(static_cast<double>(summary.due_bytes) /
                               static_cast<double>(progress.bytes_per_second()));
   }

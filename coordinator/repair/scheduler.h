@@ -42,7 +42,7 @@ class Scheduler {
   void SetDrill(std::unique_ptr<Drill> drill) { drill_ = std::move(drill); }
 
   // Empty unless an outage has paused repair.
-  const std::string& pause_reason() const { return progress_.paused(); }
+  const std::string& pause_reason() const { return progress_.pause_reason(); }
   // Without the list of stuck stripes.
   v1::RepairProgress Progress() const;
 

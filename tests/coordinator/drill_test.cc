@@ -90,7 +90,7 @@ TEST(DrillTest, IsNotVerifiedIfOneStripeFails) {
   const v1::GetDrillResponse& report = FinishDrill(cluster);
   EXPECT_FALSE(report.verified());
   EXPECT_EQ(report.failed_stripes(), 1);
-  EXPECT_EQ(report.failure(), "the test says no");
+  EXPECT_EQ(report.error(), "the test says no");
   EXPECT_EQ(report.rebuilt_bytes() + cluster.chunk_bytes(),
             report.lost_bytes());
 }

@@ -4,7 +4,7 @@ import { api, ApiError, byId, bytes, counted, duration, field, make, measure,
   messageOf, shortId, show } from "./page.js";
 
 /**
- * @typedef {{nodes: string[], done: boolean, verified: boolean, failure: string,
+ * @typedef {{nodes: string[], done: boolean, verified: boolean, error: string,
  *   lost_bytes: number, rebuilt_bytes: number, network_bytes: number,
  *   reed_solomon_bytes: number, helpers: number, seconds: number}} Drill
  */
@@ -14,7 +14,7 @@ function showDrill(drill) {
   const most = Math.max(drill.network_bytes, drill.reed_solomon_bytes);
   const outcome = !drill.done ?
     make("p", "", `Rebuilding: ${bytes(drill.rebuilt_bytes)} of ${bytes(drill.lost_bytes)}.`) :
-    !drill.verified ? make("p", "bad", `Failed: ${drill.failure}`) :
+    !drill.verified ? make("p", "bad", `Failed: ${drill.error}`) :
     make("p", "good", `Verified ${bytes(drill.lost_bytes)} of node ` +
       `${drill.nodes.map(shortId).join(", ")} ` +
       `in ${duration(drill.seconds)}.`);

@@ -7,7 +7,7 @@ import { bar, byId, bytes, counted, duration, make, measure, shortId, show } fro
  * @typedef {{id: string, address: string, state: string, host: string,
  *   rack: string, draining: boolean, storage_fault: string,
  *   capacity_bytes: number, free_bytes: number, used_bytes: number}} StorageNode
- * @typedef {{backlog_stripes: number, backlog_bytes: number, paused: string,
+ * @typedef {{backlog_stripes: number, backlog_bytes: number, pause_reason: string,
  *   stuck_stripes: number, rebuilt_bytes: number, moved_bytes: number,
  *   stuck: {bucket: string, key: string, reason: string}[],
  *   network_bytes: number, bytes_per_second: number, seconds_left: number,
@@ -110,7 +110,7 @@ function showRepair({ repair, degraded_stripes: degraded, unavailable_stripes: u
   deletion_hold: hold }) {
   peakBacklog = repair.backlog_bytes && Math.max(peakBacklog, repair.backlog_bytes);
   const lines = [];
-  if (repair.paused) lines.push(make("p", "bad", `Paused: ${repair.paused}`));
+  if (repair.pause_reason) lines.push(make("p", "bad", `Paused: ${repair.pause_reason}`));
   if (unreadable > 0) {
     lines.push(make("p", "bad", `${counted(unreadable, "stripe")} cannot be rebuilt until nodes return.`));
   }
