@@ -1,27 +1,17 @@
 #include "client/buffer.h"
 
-#include <sys/mman.h>
-
-#include <mutex>
 #include <new>
 
 #include "common/bytes.h"
+#include "common/heap.h"
 
 namespace octo::client {
 namespace {
 
 constexpr std::align_val_t kAlignment{64};
-constexpr size_t kHugePageBytes = 2 << 20;
 // More than a chunk, so that repairs do not swell the heap of a node.
 constexpr size_t kHugeBufferBytes = 8 << 20;
-
-// Faulting a stripe in 4 KiB at a time costs more than encoding and sending it.
-// Only advice: without huge pages nothing changes.
-void AskForHugePages(void* bytes, size_t size) {
-  if (std::align(kHugePageBytes, kHugePageBytes, bytes, size) != nullptr) {
-    madvise(bytes, size - size % kHugePageBytes, MADV_HUGEPAGE);
-  }
-}
+constexpr uint64_t kLargeTransferBytes = 1 << 20;
 
 }  // namespace
 
@@ -36,15 +26,9 @@ absl::Cord Buffer::Share(size_t offset, size_t length) const {
                                     [owner = bytes_] {});
 }
 
-void PrepareHeapForLargeReads() {
-  static std::once_flag once;
-  std::call_once(once, [] {
-    // tcmalloc keeps the range, advice included, and carves it up later.
-    constexpr size_t kBytes = 256 << 20;
-    void* bytes = ::operator new(kBytes, std::nothrow);
-    if (bytes != nullptr) AskForHugePages(bytes, kBytes);
-    ::operator delete(bytes);
-  });
+void PrepareHeapFor(uint64_t transfer_bytes) {
+  if (transfer_bytes < kLargeTransferBytes) return;
+  static const HugeHeap once(512 << 20);
 }
 
 }  // namespace octo::client

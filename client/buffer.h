@@ -24,8 +24,8 @@ class Buffer {
   std::shared_ptr<uint8_t> bytes_;
 };
 
-// Has the allocator back its next small allocations, such as gRPC's receive
-// buffers, with huge pages. Touches no memory, and acts once per process.
-void PrepareHeapForLargeReads();
+// Before the process's first large transfer, has the allocator back what
+// follows, such as gRPC's receive buffers, with huge pages.
+void PrepareHeapFor(uint64_t transfer_bytes);
 
 }  // namespace octo::client

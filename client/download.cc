@@ -23,7 +23,6 @@ namespace {
 constexpr int kMaxStripeAttempts = 4;
 // Nodes that were unreachable get this long to come back, as after a restart.
 constexpr absl::Duration kRetryWindow = absl::Seconds(3);
-constexpr uint64_t kLargeReadBytes = 4 << 20;
 // More than any object holds, and safe to add to any offset within one.
 constexpr uint64_t kToTheEnd = std::numeric_limits<int64_t>::max();
 
@@ -91,9 +90,7 @@ absl::StatusOr<std::unique_ptr<Download>> Download::Open(
   download->info_ = FromProto(response.object());
   OCTO_RETURN_IF_ERROR(download->SetRange(range));
   download->SetRoutes(*response.mutable_stripes());
-  if (!background && download->length() >= kLargeReadBytes) {
-    PrepareHeapForLargeReads();
-  }
+  if (!background) PrepareHeapFor(download->length());
   if (download->length() > 0) {
     v1::KeepAliveRequest keep_alive;
     keep_alive.set_read_upload_id(download->info_.upload_id);

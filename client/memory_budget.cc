@@ -39,7 +39,7 @@ MemoryBudget::Share MemoryBudget::Take(uint64_t bytes) {
 std::optional<MemoryBudget::Share> MemoryBudget::TryTake(uint64_t bytes) {
   absl::MutexLock lock(&mutex_);
   if (sources_entered > 0 || serving_ticket_ != next_ticket_ ||
-      used_bytes_ + bytes > limit_bytes_) {
+      used_bytes_ + bytes > limit_bytes_ / 3 * 2) {
     return std::nullopt;
   }
   used_bytes_ += bytes;

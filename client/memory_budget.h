@@ -54,7 +54,8 @@ class MemoryBudget {
 
   // Waits its turn. Small amounts neither wait nor count.
   Share Take(uint64_t bytes);
-  // Only if there is room and nobody is waiting.
+  // For working ahead: only if nobody is waiting and a third of the budget
+  // stays free. With more in flight, the links are busy anyway.
   std::optional<Share> TryTake(uint64_t bytes);
 
  private:

@@ -4,7 +4,7 @@ octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
              absl::synchronization absl::time PkgConfig::PROMETHEUS
              Threads::Threads)
 target_link_libraries(octo_common PRIVATE
-    octo::grpc PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog
+    octo::grpc PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog ${CMAKE_DL_LIBS}
     $<BUILD_INTERFACE:CLI11::CLI11>)
 # Run once per process, and slow to optimise.
 set_source_files_properties(command_line.cc settings_file.cc PROPERTIES

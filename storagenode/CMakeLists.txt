@@ -1,5 +1,5 @@
 octo_library(node octo::client octo::codec octo::common absl::btree
-             ${ROCKSDB_LIBRARY} PkgConfig::ISAL ${CMAKE_DL_LIBS})
+             ${ROCKSDB_LIBRARY} PkgConfig::ISAL)
 octo_program(octo-node octo::node octo::http)
 
 # See fast_crc32c.cc. Nothing but RocksDB itself refers to this symbol.

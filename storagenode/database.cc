@@ -16,6 +16,7 @@
 #include "rocksdb/write_batch.h"
 #include "storagenode/database_options.h"
 #include "storagenode/record_format.h"
+#include "storagenode/uncached_io.h"
 
 namespace octo::node {
 namespace {
@@ -108,9 +109,12 @@ class Database::FailureListener : public rocksdb::EventListener {
 
 Database::Database(const StoreOptions& options, const DiskSpace& space)
     : path_(options.folder + "/db"),
+      env_(WithUncachedIo(options.env != nullptr ? *options.env
+                                                 : *rocksdb::Env::Default())),
       listener_(std::make_shared<FailureListener>()),
       options_(DatabaseOptions(options, space)),
       descriptors_(ColumnFamilies(options, space)) {
+  options_.env = env_.get();
   options_.listeners.push_back(listener_);
 }
 

@@ -11,6 +11,7 @@
 #include "rocksdb/cache.h"
 #include "rocksdb/env.h"
 #include "rocksdb/table.h"
+#include "storagenode/uncached_io.h"
 
 namespace octo::node {
 namespace {
@@ -95,7 +96,6 @@ rocksdb::ColumnFamilyOptions RowOptions(
 rocksdb::DBOptions DatabaseOptions(const StoreOptions& store,
                                    const DiskSpace& space) {
   rocksdb::DBOptions options;
-  if (store.env != nullptr) options.env = store.env;
   options.info_log = std::make_shared<ForwardingLogger>();
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
@@ -106,8 +106,9 @@ rocksdb::DBOptions DatabaseOptions(const StoreOptions& store,
   options.skip_stats_update_on_db_open = true;
   options.allow_concurrent_memtable_write = false;
   options.enable_write_thread_adaptive_yield = false;
-  options.writable_file_max_buffer_size = 256 << 10;
-
+  options.writable_file_max_buffer_size = 1 << 20;
+  options.use_direct_io_for_flush_and_compaction =
+      TakesDirectWrites(store.folder);
   options.wal_recovery_mode =
       rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.max_total_wal_size = 3 * space.write_buffer_bytes();

@@ -1,12 +1,14 @@
-#include <dlfcn.h>
 #include <unistd.h>
 
 #include <climits>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "common/command_line.h"
 #include "common/coordinator_channel.h"
 #include "common/daemon.h"
+#include "common/heap.h"
 #include "common/http/monitor.h"
 #include "common/log.h"
 #include "common/status.h"
@@ -17,7 +19,8 @@ namespace octo::node {
 namespace {
 
 constexpr size_t kMaxLabelBytes = 255;
-constexpr absl::Duration kIdleCheck = absl::Seconds(3);
+constexpr absl::Duration kActivityCheck = absl::Milliseconds(250);
+constexpr absl::Duration kRestAfter = absl::Seconds(10);
 
 std::string HostName() {
   char name[HOST_NAME_MAX + 1] = {};
@@ -26,11 +29,21 @@ std::string HostName() {
 }
 
 // tcmalloc keeps what is freed, which is why it is fast. An idle node has no
-// use for that. Builds with another allocator lack the function.
-void ReturnFreeMemory() {
-  static const auto release = reinterpret_cast<void (*)()>(
-      dlsym(RTLD_DEFAULT, "MallocExtension_ReleaseFreeMemory"));
-  if (release != nullptr) release();
+// use for that.
+void TendHeapUntilStopped(const Daemon& daemon, const Node& node,
+                          HugeHeap& heap) {
+  absl::Time rest_at = absl::Now() + kRestAfter;
+  for (uint64_t seen = 0; !daemon.StopRequested(kActivityCheck);) {
+    const uint64_t activity = node.activity();
+    if (std::exchange(seen, activity) != activity) {
+      heap.Resume();
+    } else if (absl::Now() >= rest_at) {
+      heap.Rest();
+    } else {
+      continue;
+    }
+    rest_at = absl::Now() + kRestAfter;
+  }
 }
 
 absl::Status CheckLabel(absl::string_view flag, const std::string& label) {
@@ -64,6 +77,7 @@ absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
   options.credentials = daemon->credentials();
   options.advertise = [&](int port) { return daemon->AdvertisedAddress(port); };
   OCTO_ASSIGN_OR_RETURN(const auto node, Node::Start(options));
+  HugeHeap heap(options.memory_bytes);
   LogInfo("node %s serves %s at %s", FormatId(node->id()), options.folder,
           node->address());
   const auto ready = [&] {
@@ -77,10 +91,7 @@ absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
       daemon->AnnounceReady({{"id", FormatId(node->id())},
                              {"address", node->address()},
                              {"http_address", monitor.address()}}));
-  for (uint64_t seen = 0; !daemon->StopRequested(kIdleCheck);) {
-    if (seen == node->activity()) ReturnFreeMemory();
-    seen = node->activity();
-  }
+  TendHeapUntilStopped(*daemon, *node, heap);
   LogInfo("stopping");
   return absl::OkStatus();
 }

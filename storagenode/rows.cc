@@ -15,7 +15,8 @@ namespace {
 
 // Small enough to stay in the processor's cache while it is checked.
 constexpr size_t kMaxRunBytes = 512 << 10;
-// RocksDB rounds a run to whole pages, which would add too much to a short one.
+// RocksDB rounds a run to whole pages, which would add too much to a repair's
+// many short ones.
 constexpr size_t kMinRunBytes = 128 << 10;
 // The most that a row's block takes beyond its bytes: checksum 8, key 18,
 // lengths 5, restart points 8 and trailer 5.
@@ -63,13 +64,14 @@ absl::Status ReadRows(const Database& database, const v1::ChunkRecord& chunk,
   rocksdb::ReadOptions options;
   options.fill_cache = false;
   options.iterate_upper_bound = &upper_bound;
+  const bool whole = rows.size() == chunk.alpha();
   std::unique_ptr<rocksdb::Iterator> at;
   while (!rows.empty()) {
     const size_t run = RunLength(rows, chunk.sub_chunk_bytes());
     // Reading the run's first row brings in the rest of it, and no more.
     const size_t block_bytes = chunk.sub_chunk_bytes() + kBlockOverheadBytes;
-    const size_t rest =
-        run * block_bytes < kMinRunBytes ? 0 : (run - 1) * block_bytes;
+    const bool as_one = whole || run * block_bytes >= kMinRunBytes;
+    const size_t rest = as_one ? (run - 1) * block_bytes : 0;
     if (at == nullptr || options.readahead_size != rest) {
       options.readahead_size = rest;
       at.reset(
@@ -115,6 +117,7 @@ TableWriter::TableWriter(Database& database, v1::Shelf shelf)
   rocksdb::EnvOptions file(options);
   // A large table written back all at once would hold up every other sync.
   file.bytes_per_sync = shelf == v1::SHELF_PACKED ? 4 << 20 : 0;
+  file.use_direct_writes = options.use_direct_io_for_flush_and_compaction;
   writer_ = std::make_unique<rocksdb::SstFileWriter>(
       file, options, database.rows(shelf), /*invalidate_page_cache=*/false);
   // Ingestion links the draft, so a leftover one may be a live table.

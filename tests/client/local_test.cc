@@ -137,7 +137,7 @@ TEST(OptionsTest, ComeFromSettingsThenTheEnvironment) {
 constexpr uint64_t kMiB = 1 << 20;
 
 TEST(MemoryBudgetTest, AWaiterGoesBeforeThoseWhoWantMore) {
-  client::MemoryBudget budget(10 * kMiB, absl::InfiniteDuration());
+  client::MemoryBudget budget(15 * kMiB, absl::InfiniteDuration());
   auto held = budget.Take(6 * kMiB);
   EXPECT_FALSE(budget.TryTake(5 * kMiB));
   EXPECT_TRUE(budget.TryTake(4 * kMiB));
