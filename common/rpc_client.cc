@@ -1,5 +1,6 @@
 #include "common/rpc_client.h"
 
+#include <grpcpp/alarm.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/security/credentials.h>
@@ -9,6 +10,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/escaping.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
 #include "absl/time/clock.h"
@@ -187,6 +189,9 @@ ChannelPool::~ChannelPool() = default;
 struct CallGroup::Impl {
   grpc::CompletionQueue queue;
   absl::flat_hash_map<void*, std::unique_ptr<PendingCall>> calls;
+  // Its own address is its event's key. It is set once at a time.
+  std::optional<grpc::Alarm> alarm;
+  std::atomic<bool> alarm_set = false;
 
   // For a queue that was shut down. False if calls are left at `until`.
   bool Drain(absl::Time until) {
@@ -256,6 +261,10 @@ std::optional<CallResult> CallGroup::Next(absl::Time until) {
         grpc::CompletionQueue::GOT_EVENT) {
       break;
     }
+    if (key == &impl_->alarm) {
+      impl_->alarm_set = false;
+      break;
+    }
     auto* call = static_cast<PendingCall*>(key);
     if (call->MetStaleConnection()) {
       call->Send(&impl_->queue);
@@ -274,7 +283,18 @@ void CallGroup::Cancel(uint64_t tag) {
   }
 }
 
+void CallGroup::Interrupt() {
+  if (impl_->alarm_set.exchange(true)) return;
+  impl_->alarm.emplace().Set(&impl_->queue, gpr_inf_past(GPR_CLOCK_MONOTONIC),
+                             &impl_->alarm);
+}
+
 size_t CallGroup::in_flight() const { return impl_->calls.size(); }
+
+bool IsOutOfThreads(const absl::Status& status) {
+  return absl::IsResourceExhausted(status) &&
+         absl::StrContains(status.message(), "Threadpool Exhausted");
+}
 
 CallResult Call(ChannelPool& pool, const std::string& address,
                 const google::protobuf::Message& request,

@@ -76,12 +76,19 @@ class CallGroup {
   // ended.
   void Cancel(uint64_t tag);
 
+  // Makes the present Next, or a later one, return nullopt early. Other threads
+  // may call this, one at a time.
+  void Interrupt();
+
   size_t in_flight() const;
 
  private:
   struct Impl;
   std::unique_ptr<Impl> impl_;
 };
+
+// The server had no thread to spare, and did nothing.
+bool IsOutOfThreads(const absl::Status& status);
 
 // One call, waited for.
 CallResult Call(ChannelPool& pool, const std::string& address,
