@@ -43,16 +43,15 @@ ObjectInfo FromProto(const v1::Object& object) {
 absl::Status ToProto(const Attributes& attributes, v1::Attributes* out) {
   out->Clear();
   OCTO_RETURN_IF_ERROR(RequireUtf8(attributes.etag, "the etag"));
-  out->set_etag(attributes.etag);
   for (const auto& [name, value] : attributes.headers) {
     OCTO_RETURN_IF_ERROR(RequireUtf8(name, "a header name"));
     (*out->mutable_headers())[name] = value;
   }
   // The etag that the coordinator makes up counts, so that whatever a get
   // returns can be put again.
-  constexpr size_t kMadeUpEtagBytes = 20;
-  const size_t bytes =
-      out->ByteSizeLong() + (attributes.etag.empty() ? kMadeUpEtagBytes : 0);
+  out->set_etag(attributes.etag.empty() ? MadeUpEtag(0) : attributes.etag);
+  const size_t bytes = out->ByteSizeLong();
+  out->set_etag(attributes.etag);
   if (bytes > kMaxAttributeBytes) {
     return absl::InvalidArgumentError(
         absl::StrCat("the object's attributes take ", bytes,

@@ -12,6 +12,7 @@
 #include "client/memory_budget.h"
 #include "client/options.h"
 #include "client/slow_nodes.h"
+#include "client/write_batcher.h"
 #include "common/coordinator_channel.h"
 #include "common/rpc_client.h"
 #include "proto/catalog.pb.h"
@@ -47,6 +48,7 @@ class Session {
                                                 uint32_t millis) const;
 
   ChannelPool& nodes() const { return shared_->nodes; }
+  WriteBatcher& batcher() const { return shared_->batcher; }
   SlowNodes& slow_nodes() const { return shared_->slow_nodes; }
   MemoryBudget& memory() const { return shared_->memory; }
 
@@ -56,6 +58,7 @@ class Session {
 
     CoordinatorChannel coordinator;
     ChannelPool nodes;
+    WriteBatcher batcher{nodes};
     CodeCache codes;
     SlowNodes slow_nodes;
     MemoryBudget memory;

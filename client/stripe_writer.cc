@@ -2,12 +2,12 @@
 
 #include <algorithm>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 
 #include "absl/algorithm/container.h"
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
@@ -35,9 +35,16 @@ constexpr absl::Duration kLongestBusyPause = absl::Milliseconds(500);
 
 // The node has no memory, or gRPC no thread, for the write just now.
 bool IsBusy(const absl::Status& status) {
-  return absl::IsAborted(status) ||
-         (absl::IsResourceExhausted(status) &&
-          absl::StrContains(status.message(), "Threadpool Exhausted"));
+  return absl::IsAborted(status) || IsOutOfThreads(status);
+}
+
+std::unique_ptr<ChunkWrites> NewWrites(ChannelPool& nodes,
+                                       WriteBatcher* batcher,
+                                       uint64_t chunk_bytes) {
+  if (batcher != nullptr && chunk_bytes <= kMaxBatchedChunkBytes) {
+    return batcher->NewWrites();
+  }
+  return std::make_unique<SeparateWrites>(nodes);
 }
 
 // One call of WriteStripe. A lagging write is not cancelled when its chunk is
@@ -77,7 +84,7 @@ class StripeWrite {
   void Start(int index);
   void Send(size_t tag);
   absl::Time ResendWhatIsDue();
-  void Receive(const CallResult& reply);
+  void Receive(const ChunkWrites::Outcome& reply);
   void Shun(uint64_t node_id);
   void Abandon(Attempt& attempt);
   ChunkSet InFlight() const;
@@ -86,7 +93,6 @@ class StripeWrite {
   absl::Status Relocate();
   absl::Status TooFewChunks() const;
 
-  ChannelPool& nodes_;
   // Each chunk's stored attempt, or else its newest.
   v1::RoutedStripe stripe_;
   const codec::Code& code_;
@@ -94,7 +100,6 @@ class StripeWrite {
   const StripeWriteOptions& options_;
 
   v1::WriteChunkRequest request_;
-  v1::WriteChunkResponse response_;
   Pace pace_{kWriteLag};
   ChunkSet stored_ = 0;
   ChunkSet to_relocate_ = 0;
@@ -103,7 +108,7 @@ class StripeWrite {
   bool met_full_node_ = false;
   // An attempt's position is its tag.
   std::deque<Attempt> attempts_;
-  CallGroup calls_;
+  const std::unique_ptr<ChunkWrites> writes_;
 };
 
 StripeWrite::StripeWrite(ChannelPool& nodes, v1::RoutedStripe stripe,
@@ -111,11 +116,11 @@ StripeWrite::StripeWrite(ChannelPool& nodes, v1::RoutedStripe stripe,
                          std::vector<EncodedChunk> chunks,
                          const v1::Origin& origin,
                          const StripeWriteOptions& options)
-    : nodes_(nodes),
-      stripe_(std::move(stripe)),
+    : stripe_(std::move(stripe)),
       code_(code),
       chunks_(std::move(chunks)),
-      options_(options) {
+      options_(options),
+      writes_(NewWrites(nodes, options.batcher, chunks_[0].bytes.size())) {
   for (int index = 0; index < code.n(); ++index) {
     stripe_.mutable_stripe()->mutable_chunks(index)->set_checksum(
         ChunkChecksum(chunks_[index].checksums));
@@ -148,8 +153,7 @@ absl::StatusOr<v1::RoutedStripe> StripeWrite::Run() {
     const absl::Time deadline = to_relocate_ != 0 ? now : NextDeadline();
     const absl::Time until =
         std::min({deadline, next_resend, now + kCancelPollInterval});
-    if (calls_.in_flight() == 0) absl::SleepFor(until - now);
-    if (const auto reply = calls_.Next(until)) {
+    if (const auto reply = writes_->Next(until)) {
       Receive(*reply);
     } else if (to_relocate_ != 0) {
       OCTO_RETURN_IF_ERROR(Relocate());
@@ -190,10 +194,8 @@ void StripeWrite::Send(size_t tag) {
   *request_.mutable_grant() = attempt.route.grant();
   request_.mutable_sub_chunk_checksums()->Assign(chunk.checksums.begin(),
                                                  chunk.checksums.end());
-  calls_.Start(nodes_, attempt.route.address(), request_, &response_,
-               {.timeout = attempt.started + kWriteTimeout - absl::Now(),
-                .payload = chunk.bytes},
-               tag);
+  writes_->Start(attempt.route.address(), request_, chunk.bytes,
+                 attempt.started + kWriteTimeout, tag);
 }
 
 // Returns when the next is due.
@@ -208,7 +210,7 @@ absl::Time StripeWrite::ResendWhatIsDue() {
   return next;
 }
 
-void StripeWrite::Receive(const CallResult& reply) {
+void StripeWrite::Receive(const ChunkWrites::Outcome& reply) {
   Attempt& attempt = attempts_[reply.tag];
   if (!attempt.in_flight) return;
   const bool busy = IsBusy(reply.status);
@@ -243,7 +245,7 @@ void StripeWrite::Receive(const CallResult& reply) {
   for (size_t tag = 0; tag < attempts_.size(); ++tag) {
     if (attempts_[tag].index != index || !attempts_[tag].in_flight) continue;
     Abandon(attempts_[tag]);
-    calls_.Cancel(tag);
+    writes_->Cancel(tag);
   }
 }
 

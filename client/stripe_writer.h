@@ -9,6 +9,7 @@
 #include "absl/time/time.h"
 #include "client/buffer.h"
 #include "client/slow_nodes.h"
+#include "client/write_batcher.h"
 #include "codec/code.h"
 #include "common/rpc_client.h"
 #include "proto/stripe.pb.h"
@@ -31,10 +32,12 @@ struct StripeWriteOptions {
   std::function<bool()> cancelled;
   // If set, nodes that fail or lag are added.
   SlowNodes* slow_nodes = nullptr;
+  // If set, small chunks go through it.
+  WriteBatcher* batcher = nullptr;
 };
 
 // Encodes the first stripe.length bytes of `data` and writes all chunks in
-// parallel, on the calling thread. Returns the stripe as it is to be staged:
+// parallel. Returns the stripe as it is to be staged:
 // with checksums, and without a node for any chunk that was not stored. Fails,
 // naming the nodes, unless that stripe could lose one more chunk: with
 // ResourceExhausted if one was full, else Unavailable.

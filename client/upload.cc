@@ -30,9 +30,7 @@ constexpr absl::Duration kPlacementLifetime = absl::Seconds(30);
 // For a call that places a stripe. The coordinator refuses for want of nodes
 // with another code, since its Unavailable sends a client to the next one.
 absl::Status AsPlacementError(absl::Status status) {
-  if (!absl::IsFailedPrecondition(status) || !ReasonOf(status).empty()) {
-    return status;
-  }
+  if (ReasonOf(status) != reason::kTooFewNodes) return status;
   return absl::UnavailableError(status.message());
 }
 
@@ -321,6 +319,7 @@ StripeWriteOptions Uploader::WriteOptions() const {
   options.require_all_chunks = begun_.ticket().recoded_upload_id() != 0;
   options.cancelled = [this] { return abandoned_.load(); };
   options.slow_nodes = &session_.slow_nodes();
+  options.batcher = &session_.batcher();
   return options;
 }
 
@@ -338,6 +337,7 @@ absl::StatusOr<UploadResult> Upload(const Session& session,
       ToProto(options.precondition, commit.mutable_precondition()));
 
   if (options.size) request.set_size(*options.size);
+  if (request.recoded_upload_id() == 0) PrepareHeapFor(request.size());
   for (const uint64_t node_id : session.slow_nodes().List()) {
     request.add_avoid_nodes(node_id);
   }

@@ -1,4 +1,4 @@
-// The documented limits on names and attributes.
+// The documented limits on names, attributes and requests.
 #pragma once
 
 #include <cstddef>
@@ -14,6 +14,7 @@ inline constexpr size_t kMaxKeyBytes = 1024;
 inline constexpr size_t kMaxAttributeBytes = 8 << 10;
 inline constexpr uint32_t kMaxParts = 10000;
 inline constexpr size_t kMaxRpcBytes = 16 << 20;
+inline constexpr size_t kMaxChunksPerWrite = 64;
 
 // Any 1 to 1,024 bytes.
 absl::Status ValidateKey(absl::string_view key);

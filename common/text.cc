@@ -207,4 +207,6 @@ std::string JsonString(absl::string_view bytes) {
   return json + '"';
 }
 
+std::string MadeUpEtag(uint64_t id) { return FormatId(id) + "-1"; }
+
 }  // namespace octo

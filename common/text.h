@@ -39,4 +39,8 @@ std::string Printable(absl::string_view bytes);
 // surrogate \udcNN, as in Python's "surrogateescape", so nothing is lost.
 std::string JsonString(absl::string_view bytes);
 
+// For an object whose writer gave none. S3 clients take an etag with a hyphen
+// for something other than an MD5.
+std::string MadeUpEtag(uint64_t id);
+
 }  // namespace octo

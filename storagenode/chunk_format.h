@@ -11,6 +11,14 @@
 
 namespace octo::node {
 
+// A chunk on its way into a store. Each step passes over one that has failed.
+struct IncomingChunk {
+  const v1::ChunkHeader& header;
+  absl::Span<const uint64_t> checksums;
+  absl::Cord bytes;
+  absl::Status status;
+};
+
 // InvalidArgument unless the header is complete and within the limits.
 absl::Status ValidateHeader(const v1::ChunkHeader& header);
 

@@ -43,9 +43,7 @@ absl::StatusOr<std::shared_ptr<const codec::Code>> ChunkIntake::Code(
                     std::bind_front(&ChunkIntake::SerializedCode, this));
 }
 
-absl::Status ChunkIntake::Store(const v1::ChunkHeader& header,
-                                absl::Span<const uint64_t> checksums,
-                                const absl::Cord& bytes) {
+absl::Status ChunkIntake::Prepare(const v1::ChunkHeader& header) {
   const v1::Stripe& stripe = header.stripe();
   OCTO_ASSIGN_OR_RETURN(const auto code, Code(stripe.code_id()));
   OCTO_RETURN_IF_ERROR(ValidateStripe(stripe, *code));
@@ -63,8 +61,15 @@ absl::Status ChunkIntake::Store(const v1::ChunkHeader& header,
                           SerializedCode(stripe.code_id()));
     OCTO_RETURN_IF_ERROR(store_.PutCode(serialized));
   }
+  return absl::OkStatus();
+}
+
+void ChunkIntake::Store(absl::Span<IncomingChunk> chunks) {
+  for (IncomingChunk& chunk : chunks) {
+    if (chunk.status.ok()) chunk.status = Prepare(chunk.header);
+  }
   CrashPoint("node.write.received");
-  return store_.Put(header, checksums, bytes);
+  store_.PutAll(chunks);
 }
 
 }  // namespace octo::node

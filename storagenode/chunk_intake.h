@@ -20,14 +20,13 @@ class ChunkIntake {
   // From the store, or else from the coordinator.
   absl::StatusOr<std::shared_ptr<const codec::Code>> Code(uint64_t code_id);
 
-  // ChunkStore::Put, once the header is seen to fit its code and the code is
-  // durable here.
-  absl::Status Store(const v1::ChunkHeader& header,
-                     absl::Span<const uint64_t> checksums,
-                     const absl::Cord& bytes);
+  // ChunkStore::PutAll, for each chunk whose header is seen to fit its code,
+  // once that code is durable here.
+  void Store(absl::Span<IncomingChunk> chunks);
 
  private:
   absl::StatusOr<std::string> SerializedCode(uint64_t code_id);
+  absl::Status Prepare(const v1::ChunkHeader& header);
 
   ChunkStore& store_;
   CoordinatorChannel& coordinator_;

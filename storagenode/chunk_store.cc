@@ -14,7 +14,6 @@
 #include "common/status.h"
 #include "common/text.h"
 #include "rocksdb/iostats_context.h"
-#include "storagenode/chunk_format.h"
 #include "storagenode/rows.h"
 #include "storagenode/store_engine.h"
 
@@ -148,16 +147,32 @@ absl::Duration ChunkStore::Recover(const absl::Status& failure) {
   return kMaintenancePause;
 }
 
+void ChunkStore::PutAll(absl::Span<IncomingChunk> chunks) {
+  std::vector<IncomingChunk*> sound;
+  for (IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok()) continue;
+    chunk.status = ValidateChunk(chunk.header, chunk.checksums, chunk.bytes);
+    if (chunk.status.ok()) sound.push_back(&chunk);
+  }
+  const absl::Status open = WithEngine([&](StoreEngine& engine) {
+    engine.PutAll(chunks);
+    return absl::OkStatus();
+  });
+  for (IncomingChunk* chunk : sound) {
+    chunk->status.Update(open);
+    if (chunk->status.ok()) continue;
+    chunk->status = WithContext(
+        chunk->status, absl::StrCat("cannot store chunk ",
+                                    FormatId(ChunkOf(chunk->header).id())));
+  }
+}
+
 absl::Status ChunkStore::Put(const v1::ChunkHeader& header,
                              absl::Span<const uint64_t> checksums,
                              const absl::Cord& bytes) {
-  OCTO_RETURN_IF_ERROR(ValidateChunk(header, checksums, bytes));
-  const absl::Status status = WithEngine([&](StoreEngine& engine) {
-    return engine.Put(header, checksums, bytes);
-  });
-  if (status.ok()) return status;
-  return WithContext(status, absl::StrCat("cannot store chunk ",
-                                          FormatId(ChunkOf(header).id())));
+  IncomingChunk chunk{header, checksums, bytes};
+  PutAll({&chunk, 1});
+  return chunk.status;
 }
 
 absl::StatusOr<RowsRead> ChunkStore::Read(uint64_t chunk_id,

@@ -15,6 +15,7 @@
 #include "common/periodic.h"
 #include "proto/membership.pb.h"
 #include "proto/node.pb.h"
+#include "storagenode/chunk_format.h"
 #include "storagenode/disk_space.h"
 #include "storagenode/store_options.h"
 
@@ -53,9 +54,11 @@ class ChunkStore {
   explicit ChunkStore(StoreOptions options);
   ~ChunkStore();
 
-  // OK means that the chunk survives power loss. Repeating it is OK; other
-  // bytes under the id are AlreadyExists. ResourceExhausted if the store is
-  // full. See ValidateChunk for what is refused as malformed.
+  // Sets the status of each chunk that has not failed already. OK means that it
+  // survives power loss. Repeating a put is OK; other bytes under the id are
+  // AlreadyExists. ResourceExhausted if the store is full. See ValidateChunk
+  // for what is refused as malformed.
+  void PutAll(absl::Span<IncomingChunk> chunks);
   absl::Status Put(const v1::ChunkHeader& header,
                    absl::Span<const uint64_t> checksums,
                    const absl::Cord& bytes);

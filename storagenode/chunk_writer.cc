@@ -9,7 +9,6 @@
 #include "common/crash_point.h"
 #include "common/status.h"
 #include "rocksdb/write_batch.h"
-#include "storagenode/chunk_format.h"
 #include "storagenode/reclaimer.h"
 #include "storagenode/rows.h"
 
@@ -29,17 +28,13 @@ v1::ChunkRecord RecordOf(const v1::ChunkHeader& header) {
   return record;
 }
 
+uint64_t IdOf(const IncomingChunk& chunk) { return ChunkOf(chunk.header).id(); }
+
 }  // namespace
 
-struct ChunkWriter::Request {
-  const v1::ChunkHeader& header;
-  absl::Span<const uint64_t> checksums;
-  const absl::Cord& bytes;
-  absl::Status status;
-  bool done = false;
+struct ChunkWriter::Caller {
+  int unanswered = 0;
   absl::CondVar wake;
-
-  uint64_t chunk_id() const { return ChunkOf(header).id(); }
 };
 
 ChunkWriter::ChunkWriter(Database& database, ChunkIndex& index,
@@ -54,78 +49,80 @@ ChunkWriter::ChunkWriter(Database& database, ChunkIndex& index,
                    BufferedSlots(database).last + 1)),
       next_fresh_slot_(FirstUnusedSlot(v1::SHELF_FRESH, tables, index)) {}
 
-absl::Status ChunkWriter::Write(const v1::ChunkHeader& header,
-                                absl::Span<const uint64_t> checksums,
-                                const absl::Cord& bytes) {
-  Request self{header, checksums, bytes};
-  std::vector<Request*> group;
-  {
-    absl::MutexLock lock(&mutex_);
-    queue_.push_back(&self);
-    while (!self.done && queue_.front() != &self) self.wake.Wait(&mutex_);
-    if (self.done) return self.status;
-    group = NextGroup();
-  }
-  if (const std::vector<Request*> admitted = Admit(group); !admitted.empty()) {
-    const absl::Status status = Commit(admitted);
-    for (Request* request : admitted) request->status = status;
-  }
+void ChunkWriter::Write(absl::Span<IncomingChunk> chunks) {
+  Caller self;
   absl::MutexLock lock(&mutex_);
-  for (Request* request : group) {
-    queue_.pop_front();
-    request->done = true;
-    request->wake.Signal();
+  for (IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok()) continue;
+    queue_.push_back({&chunk, &self});
+    ++self.unanswered;
   }
-  if (!queue_.empty()) queue_.front()->wake.Signal();
-  return self.status;
+  while (self.unanswered > 0) {
+    if (queue_.front().caller != &self) {
+      self.wake.Wait(&mutex_);
+      continue;
+    }
+    const Group group = NextGroup();
+    mutex_.Unlock();
+    if (const Group admitted = Admit(group); !admitted.empty()) {
+      const absl::Status status = Commit(admitted);
+      for (IncomingChunk* chunk : admitted) chunk->status = status;
+    }
+    mutex_.Lock();
+    for (size_t i = 0; i < group.size(); ++i) {
+      Caller& caller = *queue_.front().caller;
+      queue_.pop_front();
+      if (--caller.unanswered == 0) caller.wake.Signal();
+    }
+    if (!queue_.empty()) queue_.front().caller->wake.Signal();
+  }
 }
 
-std::vector<ChunkWriter::Request*> ChunkWriter::NextGroup() {
-  std::vector<Request*> group;
+ChunkWriter::Group ChunkWriter::NextGroup() const {
+  Group group;
   absl::flat_hash_set<uint64_t> chunk_ids;
   uint64_t bytes = 0;
   // The table must stay small enough to rewrite on a full disk.
   const uint64_t limit = std::min(kMaxGroupBytes, space_.packed_table_bytes());
-  for (Request* request : queue_) {
+  for (const Request& request : queue_) {
     // A retry waits for the outcome of the attempt before it.
-    if (bytes >= limit || !chunk_ids.insert(request->chunk_id()).second) break;
-    bytes += request->bytes.size();
-    group.push_back(request);
+    if (bytes >= limit || !chunk_ids.insert(IdOf(*request.chunk)).second) break;
+    bytes += request.chunk->bytes.size();
+    group.push_back(request.chunk);
   }
   return group;
 }
 
-std::vector<ChunkWriter::Request*> ChunkWriter::Admit(
-    absl::Span<Request* const> group) {
-  std::vector<Request*> admitted;
+ChunkWriter::Group ChunkWriter::Admit(const Group& group) {
+  Group admitted;
   uint64_t bytes = 0;
-  for (Request* request : group) {
-    const auto stored = index_.Find(request->chunk_id());
+  for (IncomingChunk* chunk : group) {
+    const auto stored = index_.Find(IdOf(*chunk));
     if (stored.ok()) {
-      if (stored->checksum() != ChunkOf(request->header).checksum()) {
-        request->status =
+      if (stored->checksum() != ChunkOf(chunk->header).checksum()) {
+        chunk->status =
             absl::AlreadyExistsError("other bytes are stored under this id");
         continue;
       }
-      if (!index_.IsDamaged(request->chunk_id())) continue;
+      if (!index_.IsDamaged(IdOf(*chunk))) continue;
     } else if (!absl::IsNotFound(stored.status())) {
-      request->status = stored.status();
+      chunk->status = stored.status();
       continue;
     }
-    request->status = database_.failure();
-    if (!request->status.ok()) continue;
-    request->status =
-        space_.Admit(bytes + request->bytes.size(), index_.chunk_bytes());
-    if (!request->status.ok()) continue;
-    bytes += request->bytes.size();
-    admitted.push_back(request);
+    chunk->status = database_.failure();
+    if (!chunk->status.ok()) continue;
+    chunk->status =
+        space_.Admit(bytes + chunk->bytes.size(), index_.chunk_bytes());
+    if (!chunk->status.ok()) continue;
+    bytes += chunk->bytes.size();
+    admitted.push_back(chunk);
   }
   return admitted;
 }
 
-absl::Status ChunkWriter::Commit(absl::Span<Request* const> requests) {
+absl::Status ChunkWriter::Commit(const Group& group) {
   uint64_t bytes = 0;
-  for (const Request* request : requests) bytes += request->bytes.size();
+  for (const IncomingChunk* chunk : group) bytes += chunk->bytes.size();
   std::optional<TableWriter> table;
   if (bytes >= bypass_log_bytes_) table.emplace(database_, v1::SHELF_FRESH);
   const v1::Shelf shelf = table ? v1::SHELF_FRESH : v1::SHELF_LOGGED;
@@ -134,11 +131,11 @@ absl::Status ChunkWriter::Commit(absl::Span<Request* const> requests) {
   rocksdb::WriteBatch batch(4096 + (table ? 0 : bytes + bytes / 64));
   std::vector<ChunkIndex::Addition> additions;
   std::string value;
-  for (const Request* request : requests) {
-    RowCursor rows(request->bytes, request->header.sub_chunk_bytes());
-    for (uint32_t row = 0; row < request->header.alpha(); ++row) {
+  for (const IncomingChunk* chunk : group) {
+    RowCursor rows(chunk->bytes, chunk->header.sub_chunk_bytes());
+    for (uint32_t row = 0; row < chunk->header.alpha(); ++row) {
       value.clear();
-      AppendBigEndian64(request->checksums[row], &value);
+      AppendBigEndian64(chunk->checksums[row], &value);
       rows.AppendNext(&value);
       if (table) {
         table->Add(slot, row, value);
@@ -147,7 +144,7 @@ absl::Status ChunkWriter::Commit(absl::Span<Request* const> requests) {
       }
     }
     additions.push_back(
-        {request->chunk_id(), RecordOf(request->header), &request->header});
+        {IdOf(*chunk), RecordOf(chunk->header), &chunk->header});
     additions.back().record.set_shelf(shelf);
     additions.back().record.set_slot(slot++);
   }

@@ -6,9 +6,9 @@
 #include <deque>
 #include <vector>
 
-#include "absl/strings/cord.h"
 #include "absl/synchronization/mutex.h"
 #include "absl/types/span.h"
+#include "storagenode/chunk_format.h"
 #include "storagenode/chunk_index.h"
 #include "storagenode/disk_space.h"
 #include "storagenode/table_map.h"
@@ -23,21 +23,24 @@ class ChunkWriter {
   ChunkWriter(Database& database, ChunkIndex& index, const TableMap& tables,
               DiskSpace& space, uint64_t bypass_log_bytes);
 
-  // See ChunkStore::Put. The chunk has passed ValidateChunk.
-  absl::Status Write(const v1::ChunkHeader& header,
-                     absl::Span<const uint64_t> checksums,
-                     const absl::Cord& bytes);
+  // See ChunkStore::PutAll. The chunks have been through ValidateChunk.
+  void Write(absl::Span<IncomingChunk> chunks);
 
   // See Reclaimer::Conditions.
   uint64_t first_pending_fresh_slot() const { return next_fresh_slot_; }
 
  private:
-  struct Request;
+  struct Caller;
+  struct Request {
+    IncomingChunk* chunk;
+    Caller* caller;
+  };
+  using Group = std::vector<IncomingChunk*>;
 
-  std::vector<Request*> NextGroup();
-  // Returns the requests that need writing, and answers the others.
-  std::vector<Request*> Admit(absl::Span<Request* const> group);
-  absl::Status Commit(absl::Span<Request* const> requests);
+  Group NextGroup() const;
+  // Returns the chunks that need writing, and answers the others.
+  Group Admit(const Group& group);
+  absl::Status Commit(const Group& group);
 
   Database& database_;
   ChunkIndex& index_;
@@ -45,8 +48,8 @@ class ChunkWriter {
   const uint64_t bypass_log_bytes_;
 
   absl::Mutex mutex_;
-  // The request in front commits for those behind it.
-  std::deque<Request*> queue_;
+  // The caller in front commits for those behind it.
+  std::deque<Request> queue_;
   uint64_t next_logged_slot_;
   std::atomic<uint64_t> next_fresh_slot_;
 };

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
@@ -54,6 +55,7 @@ NodeService::NodeService(Identity& identity, ChunkStore& store,
 
 void NodeService::AddTo(RpcServer& server) {
   server.Handle(this, &NodeService::WriteChunk);
+  server.Handle(this, &NodeService::WriteChunks);
   server.Handle(this, &NodeService::ReadChunk);
   server.Handle(this, &NodeService::ListChunks);
   server.Handle(this, &NodeService::CheckChunks);
@@ -78,29 +80,76 @@ absl::Status NodeService::CheckGrant(const Caller& caller,
   return scope.Verify(secret, grant, absl::Now());
 }
 
+IncomingChunk NodeService::Receive(const Caller& caller,
+                                   const v1::WriteChunkRequest& write,
+                                   absl::Cord bytes) const {
+  const v1::ChunkHeader& header = write.header();
+  const auto check = [&] {
+    OCTO_RETURN_IF_ERROR(ValidateHeader(header));
+    OCTO_RETURN_IF_ERROR(CheckAddressee(ChunkOf(header).node_id()));
+    return CheckGrant(caller,
+                      GrantScope::Write(header.stripe(), header.index()),
+                      write.grant());
+  };
+  return {header, write.sub_chunk_checksums(), std::move(bytes), check()};
+}
+
+void NodeService::Store(absl::Span<IncomingChunk> chunks) {
+  uint64_t bytes = 0;
+  for (const IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok()) continue;
+    bytes += chunk.bytes.size();
+    ++activity_;
+  }
+  // A write that waited would hold its bytes all the while, so its sender waits
+  // instead: Aborted asks for the same write again.
+  const auto loan = write_memory_.Borrow(bytes, absl::InfinitePast());
+  if (loan.ok()) return intake_.Store(chunks);
+  static auto& deferred = CounterMetric("octo_node_deferred_writes_total",
+                                        "Writes sent back for want of memory.");
+  for (IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok()) continue;
+    deferred.Increment();
+    chunk.status = absl::AbortedError(loan.status().message());
+  }
+}
+
 absl::Status NodeService::WriteChunk(ServerCall& call,
                                      const v1::WriteChunkRequest& request,
                                      v1::WriteChunkResponse* /*response*/) {
-  const v1::ChunkHeader& header = request.header();
-  OCTO_RETURN_IF_ERROR(ValidateHeader(header));
-  OCTO_RETURN_IF_ERROR(CheckAddressee(ChunkOf(header).node_id()));
-  OCTO_RETURN_IF_ERROR(CheckGrant(
-      call.caller, GrantScope::Write(header.stripe(), header.index()),
-      request.grant()));
-  ++activity_;
-  // A write that waited would hold its bytes all the while, so its sender waits
-  // instead: Aborted asks for the same write again.
-  const auto loan =
-      write_memory_.Borrow(call.request_payload.size(), absl::InfinitePast());
-  if (!loan.ok()) {
-    static auto& deferred =
-        CounterMetric("octo_node_deferred_writes_total",
-                      "Writes sent back for want of memory.");
-    deferred.Increment();
-    return absl::AbortedError(loan.status().message());
+  IncomingChunk chunk = Receive(call.caller, request, call.request_payload);
+  Store({&chunk, 1});
+  return chunk.status;
+}
+
+absl::Status NodeService::WriteChunks(ServerCall& call,
+                                      const v1::WriteChunksRequest& request,
+                                      v1::WriteChunksResponse* response) {
+  if (request.writes().empty()) {
+    return absl::InvalidArgumentError("the request holds no write");
   }
-  return intake_.Store(header, request.sub_chunk_checksums(),
-                       call.request_payload);
+  OCTO_RETURN_IF_ERROR(CheckCount(request.writes_size(), kMaxChunksPerWrite));
+  absl::Cord& rest = call.request_payload;
+  std::vector<IncomingChunk> chunks;
+  for (const v1::WriteChunkRequest& write : request.writes()) {
+    const v1::ChunkHeader& header = write.header();
+    absl::Cord bytes =
+        rest.Subcord(0, uint64_t{header.alpha()} * header.sub_chunk_bytes());
+    rest.RemovePrefix(bytes.size());
+    chunks.push_back(Receive(call.caller, write, std::move(bytes)));
+  }
+  if (!rest.empty()) {
+    return absl::InvalidArgumentError(absl::StrCat("the payload is ",
+                                                   Counted(rest.size(), "byte"),
+                                                   " longer than its chunks"));
+  }
+  Store(absl::MakeSpan(chunks));
+  for (const IncomingChunk& chunk : chunks) {
+    v1::WriteOutcome& outcome = *response->add_outcomes();
+    outcome.set_code(static_cast<uint32_t>(chunk.status.code()));
+    outcome.set_message(Printable(chunk.status.message()));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status NodeService::ReadChunk(ServerCall& call,

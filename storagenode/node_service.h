@@ -34,6 +34,9 @@ class NodeService {
   absl::Status WriteChunk(ServerCall& call,
                           const v1::WriteChunkRequest& request,
                           v1::WriteChunkResponse* response);
+  absl::Status WriteChunks(ServerCall& call,
+                           const v1::WriteChunksRequest& request,
+                           v1::WriteChunksResponse* response);
   absl::Status ReadChunk(ServerCall& call, const v1::ReadChunkRequest& request,
                          v1::ReadChunkResponse* response);
   absl::Status ListChunks(ServerCall& call,
@@ -58,6 +61,11 @@ class NodeService {
   absl::Status CheckAddressee(uint64_t node_id) const;
   absl::Status CheckGrant(const Caller& caller, const GrantScope& scope,
                           const v1::Grant& grant) const;
+  // With its status set if the write is not for this node, or not granted.
+  IncomingChunk Receive(const Caller& caller,
+                        const v1::WriteChunkRequest& write,
+                        absl::Cord bytes) const;
+  void Store(absl::Span<IncomingChunk> chunks);
 
   Identity& identity_;
   ChunkStore& store_;

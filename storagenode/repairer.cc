@@ -209,8 +209,9 @@ void Repairer::Deliver(const ServerCall& call,
   for (const v1::RepairTarget* target : own) {
     header.set_index(target->index());
     const client::ChunkData& data = data_of(*target);
-    Conclude(*target, intake_.Store(header, data.checksums, data.bytes),
-             response);
+    IncomingChunk chunk{header, data.checksums, data.bytes};
+    intake_.Store({&chunk, 1});
+    Conclude(*target, chunk.status, response);
   }
   while (forwards.in_flight() > 0) {
     const auto result = forwards.Next(absl::Now() + absl::Milliseconds(200));

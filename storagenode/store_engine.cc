@@ -27,15 +27,18 @@ StoreEngine::StoreEngine(std::unique_ptr<Database> database,
   database_->Fail(reclaimer_.FindLostChunks()).IgnoreError();
 }
 
-absl::Status StoreEngine::Put(const v1::ChunkHeader& header,
-                              absl::Span<const uint64_t> checksums,
-                              const absl::Cord& bytes) {
+void StoreEngine::PutAll(absl::Span<IncomingChunk> chunks) {
   // Holds each writer to about 50 MB/s until packing has caught up.
-  if (reclaimer_.behind()) absl::SleepFor(absl::Nanoseconds(20) * bytes.size());
-  OCTO_RETURN_IF_ERROR(writer_.Write(header, checksums, bytes));
-  last_put_nanos_ = absl::GetCurrentTimeNanos();
-  changed_ = true;
-  return absl::OkStatus();
+  for (const IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok() || !reclaimer_.behind()) continue;
+    absl::SleepFor(absl::Nanoseconds(20) * chunk.bytes.size());
+  }
+  writer_.Write(chunks);
+  for (const IncomingChunk& chunk : chunks) {
+    if (!chunk.status.ok()) continue;
+    last_put_nanos_ = absl::GetCurrentTimeNanos();
+    changed_ = true;
+  }
 }
 
 absl::Status StoreEngine::Remove(absl::Span<const uint64_t> chunk_ids) {

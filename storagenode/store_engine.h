@@ -25,9 +25,7 @@ class StoreEngine {
   const TableMap& tables() const { return tables_; }
 
   // These two are thread-safe; see ChunkStore.
-  absl::Status Put(const v1::ChunkHeader& header,
-                   absl::Span<const uint64_t> checksums,
-                   const absl::Cord& bytes);
+  void PutAll(absl::Span<IncomingChunk> chunks);
   absl::Status Remove(absl::Span<const uint64_t> chunk_ids);
 
   // Does a bounded piece of upkeep, from one thread. True if there may be more.

@@ -87,8 +87,9 @@ absl::Status TooFewNodes(const ClusterView& view, const v1::PutTicket& ticket,
       " are up, ", full, " of them full",
       closed == 0 ? "" : absl::StrCat(" and ", closed, " draining"),
       full == 0 ? "; see `octo node list`" : "; delete objects or add nodes");
-  return full == 0 ? absl::FailedPreconditionError(message)
-                   : absl::ResourceExhaustedError(message);
+  if (full > 0) return absl::ResourceExhaustedError(message);
+  return WithReason(absl::FailedPreconditionError(message),
+                    reason::kTooFewNodes);
 }
 
 // Gives the chunks at `indexes` new nodes and ids, as far as nodes last, and

@@ -91,8 +91,7 @@ absl::Status ValidateAttributes(const v1::Attributes& attributes) {
 }
 
 v1::Attributes WithEtag(v1::Attributes attributes, uint64_t id) {
-  // S3 clients take an etag with a hyphen for something other than an MD5.
-  if (attributes.etag().empty()) attributes.set_etag(FormatId(id) + "-1");
+  if (attributes.etag().empty()) attributes.set_etag(MadeUpEtag(id));
   return attributes;
 }
 

@@ -11,6 +11,7 @@ namespace octo::test {
 
 FakeNode::FakeNode(uint64_t id) : id_(id), server_({.listen = "127.0.0.1:0"}) {
   server_.Handle(this, &FakeNode::Write);
+  server_.Handle(this, &FakeNode::WriteBatch);
   server_.Handle(this, &FakeNode::Read);
   address_ = absl::StrCat("127.0.0.1:", Must(server_.Start()));
 }
@@ -44,11 +45,39 @@ absl::Status FakeNode::Write(ServerCall& call,
                              v1::WriteChunkResponse*) {
   ++writes;
   OCTO_RETURN_IF_ERROR(Admit(call));
+  return Accept(request, call.request_payload);
+}
+
+absl::Status FakeNode::WriteBatch(ServerCall& call,
+                                  const v1::WriteChunksRequest& request,
+                                  v1::WriteChunksResponse* response) {
+  writes += request.writes_size();
+  ++batches;
+  const absl::Status admitted = Admit(call);
+  cancelled_batches += absl::IsCancelled(admitted);
+  OCTO_RETURN_IF_ERROR(admitted);
+  size_t offset = 0;
+  for (const v1::WriteChunkRequest& write : request.writes()) {
+    const size_t size =
+        size_t{write.header().alpha()} * write.header().sub_chunk_bytes();
+    const absl::Status status =
+        Accept(write, call.request_payload.Subcord(offset, size));
+    offset += size;
+    v1::WriteOutcome& outcome = *response->add_outcomes();
+    outcome.set_code(static_cast<uint32_t>(status.code()));
+    outcome.set_message(std::string(status.message()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status FakeNode::Accept(const v1::WriteChunkRequest& request,
+                              const absl::Cord& bytes) {
   if (fault == Fault::kFull) return absl::ResourceExhaustedError("disk full");
   if (fault == Fault::kBusy) return absl::AbortedError("too busy");
   const v1::ChunkHeader& header = request.header();
   const v1::Chunk& place = header.stripe().chunks(header.index());
-  Chunk chunk{.header = header, .bytes = std::string(call.request_payload)};
+  if (place.id() == unwelcome_chunk) return absl::AlreadyExistsError("taken");
+  Chunk chunk{.header = header, .bytes = std::string(bytes)};
   const size_t size = header.sub_chunk_bytes();
   EXPECT_EQ(place.node_id(), id_);
   EXPECT_EQ(chunk.bytes.size(), size * header.alpha());

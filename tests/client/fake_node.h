@@ -56,11 +56,21 @@ class FakeNode {
   // Counted as requests arrive.
   std::atomic<int> rows_asked_for = 0;
   std::atomic<int> writes = 0;
+  // Calls of WriteChunks, and those of them that their caller gave up.
+  std::atomic<int> batches = 0;
+  std::atomic<int> cancelled_batches = 0;
+  // A write of this chunk is refused.
+  std::atomic<uint64_t> unwelcome_chunk = 0;
 
  private:
   absl::Status Admit(const ServerCall& call) const;
   absl::Status Write(ServerCall& call, const v1::WriteChunkRequest& request,
                      v1::WriteChunkResponse* response);
+  absl::Status WriteBatch(ServerCall& call,
+                          const v1::WriteChunksRequest& request,
+                          v1::WriteChunksResponse* response);
+  absl::Status Accept(const v1::WriteChunkRequest& request,
+                      const absl::Cord& bytes);
   absl::Status Read(ServerCall& call, const v1::ReadChunkRequest& request,
                     v1::ReadChunkResponse* response);
 

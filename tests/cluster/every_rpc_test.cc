@@ -26,7 +26,8 @@ using Method = const MethodDescriptor&;
 v1::Access ExpectedAccess(Method method) {
   const std::string& name = method.name();
   const std::string& service = method.service()->name();
-  if (name == "ReadChunk" || name == "WriteChunk") return v1::ACCESS_GRANT;
+  if (name == "ReadChunk" || name.starts_with("WriteChunk"))
+    return v1::ACCESS_GRANT;
   if (name == "GetKeySecret") return v1::ACCESS_GATEWAY;
   if (service == "Node") return v1::ACCESS_COORDINATOR;
   if (service == "Membership") return v1::ACCESS_NODE;
@@ -293,7 +294,19 @@ TEST_F(EveryRpcTest, NodesServeChunksOnlyOnAFreshGrantForThatUse) {
     request.mutable_header()->set_sub_chunk_bytes(4096);
     *request.mutable_grant() = grant;
     v1::WriteChunkResponse response;
-    return Call(nodes, stored.routes(0).address(), request, &response).status;
+    const std::string& address = stored.routes(0).address();
+    absl::Status alone = Call(nodes, address, request, &response).status;
+
+    // A neighbour's good grant does not cover it.
+    v1::WriteChunksRequest batch;
+    *batch.add_writes() = request;
+    *batch.add_writes() = request;
+    *batch.mutable_writes(0)->mutable_grant() =
+        GrantScope::Write(stored.stripe(), 0).Sign(secret, soon);
+    v1::WriteChunksResponse outcomes;
+    Must(Call(nodes, address, batch, &outcomes).status);
+    EXPECT_EQ(outcomes.outcomes(1).code(), alone.raw_code());
+    return alone;
   };
   const GrantScope reading = GrantScope::Read(chunk.node_id(), chunk.id());
   const GrantScope writing = GrantScope::Write(stored.stripe(), 0);

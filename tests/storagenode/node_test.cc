@@ -143,6 +143,44 @@ TEST_F(NodeTest, RefusesWritesThatDoNotFitTheirCode) {
   EXPECT_EQ(NextHeartbeat().chunk_count(), 0);
 }
 
+TEST_F(NodeTest, AnswersEachWriteOfABatchOnItsOwn) {
+  v1::WriteChunksRequest request;
+  absl::Cord payload;
+  const auto add = [&](uint64_t chunk_id, const std::string& bytes) -> auto& {
+    v1::WriteChunkRequest& write = *request.add_writes() = WriteRequest(0);
+    payload.Append(bytes);
+    v1::Chunk& place =
+        *write.mutable_header()->mutable_stripe()->mutable_chunks(0);
+    place.set_id(chunk_id);
+    return place;
+  };
+  add(1, chunks_[0]);
+  add(2, chunks_[1]);
+  add(3, chunks_[0]).set_node_id(node().id() + 1);
+  add(1, chunks_[0]);
+  add(4, chunks_[0]);
+  add(5, chunks_[0].substr(1));
+  v1::WriteChunksResponse response;
+  ASSERT_OK(Ask(0, request, &response, payload).status);
+  std::vector<StatusCode> codes;
+  for (const v1::WriteOutcome& outcome : response.outcomes()) {
+    codes.push_back(static_cast<StatusCode>(outcome.code()));
+  }
+  EXPECT_EQ(codes,
+            (std::vector{StatusCode::kOk, StatusCode::kDataLoss,
+                         StatusCode::kFailedPrecondition, StatusCode::kOk,
+                         StatusCode::kOk, StatusCode::kInvalidArgument}));
+  EXPECT_EQ(NextHeartbeat().chunk_count(), 2);
+
+  const auto invalid = StatusCode::kInvalidArgument;
+  payload.Append("too long");
+  EXPECT_EQ(Ask(0, request, &response, payload).status.code(), invalid);
+  while (request.writes_size() <= 64) request.add_writes();
+  EXPECT_EQ(Ask(0, request, &response).status.code(), invalid);
+  request.Clear();
+  EXPECT_EQ(Ask(0, request, &response).status.code(), invalid);
+}
+
 TEST_F(NodeTest, RefusesRequestsMeantForAnotherNode) {
   const auto expect_refused = [&](auto request, auto response) {
     request.set_node_id(node().id() + 1);

@@ -1,4 +1,5 @@
 #include <atomic>
+#include <deque>
 #include <mutex>
 #include <random>
 #include <set>
@@ -133,6 +134,26 @@ TEST_F(PowerLossTest, WritersWhoArriveTogetherShareASync) {
   disk_.BeforeSync(nullptr);
   EXPECT_LT(disk_.syncs() - before, 8);
   EXPECT_EQ(store().State().chunk_count, 8);
+}
+
+TEST_F(PowerLossTest, KeepsEveryChunkOfABatchThatTakesSeveralCommits) {
+  std::deque<SampleChunk> samples;
+  std::vector<IncomingChunk> chunks;
+  while (last_id_ < 40) {
+    const uint64_t id = ++last_id_;
+    const SampleChunk& sample = samples.emplace_back(id, ShapeOf(id));
+    chunks.push_back(
+        {sample.header, sample.checksums, absl::Cord(sample.bytes)});
+  }
+  store().PutAll(absl::MakeSpan(chunks));
+  disk_.CutPower();
+  for (const IncomingChunk& chunk : chunks) {
+    ASSERT_OK(chunk.status);
+    kept_.insert(ChunkOf(chunk.header).id());
+  }
+  Close();
+  disk_.RestorePower();
+  ExpectAllAcknowledged();
 }
 
 TEST_F(PowerLossTest, ServesReadsWhileWritesFailAndRecoversUnaided) {
