@@ -15,8 +15,8 @@
 #include "rocksdb/listener.h"
 #include "rocksdb/write_batch.h"
 #include "storagenode/database_options.h"
+#include "storagenode/file_system.h"
 #include "storagenode/record_format.h"
-#include "storagenode/uncached_io.h"
 
 namespace octo::node {
 namespace {
@@ -109,11 +109,11 @@ class Database::FailureListener : public rocksdb::EventListener {
 
 Database::Database(const StoreOptions& options, const DiskSpace& space)
     : path_(options.folder + "/db"),
-      env_(WithUncachedIo(options.env != nullptr ? *options.env
-                                                 : *rocksdb::Env::Default())),
       listener_(std::make_shared<FailureListener>()),
       options_(DatabaseOptions(options, space)),
       descriptors_(ColumnFamilies(options, space)) {
+  env_ = NodeEnvironment(options.env != nullptr ? *options.env : *options_.env,
+                         options_.use_direct_io_for_flush_and_compaction);
   options_.env = env_.get();
   options_.listeners.push_back(listener_);
 }

@@ -76,7 +76,7 @@ class Database {
   void Close();
 
   const std::string path_;
-  const std::unique_ptr<rocksdb::Env> env_;
+  std::unique_ptr<rocksdb::Env> env_;
   const std::shared_ptr<FailureListener> listener_;
   rocksdb::DBOptions options_;
   std::vector<rocksdb::ColumnFamilyDescriptor> descriptors_;

@@ -11,7 +11,7 @@
 #include "rocksdb/cache.h"
 #include "rocksdb/env.h"
 #include "rocksdb/table.h"
-#include "storagenode/uncached_io.h"
+#include "storagenode/file_system.h"
 
 namespace octo::node {
 namespace {
@@ -108,7 +108,7 @@ rocksdb::DBOptions DatabaseOptions(const StoreOptions& store,
   options.enable_write_thread_adaptive_yield = false;
   options.writable_file_max_buffer_size = 1 << 20;
   options.use_direct_io_for_flush_and_compaction =
-      TakesDirectWrites(store.folder);
+      store.direct_io && TakesDirectIo(store.folder);
   options.wal_recovery_mode =
       rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.max_total_wal_size = 3 * space.write_buffer_bytes();

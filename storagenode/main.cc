@@ -117,6 +117,8 @@ int Main(int argc, char** argv) {
       "Disk space to leave free; by default a sixteenth, up to 4 GiB");
   root.Bytes("--capacity", &options.capacity_bytes,
              "The most chunk bytes to hold; by default as many as fit");
+  root.Flag("--buffered-io", &options.buffered_io,
+            "Read and write large chunks through the page cache too");
   daemon.AddTo(root);
   root.Examples(
       "  octo-node --dir /srv/disk1 --endpoint 127.0.0.1:7400\n"

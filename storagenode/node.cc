@@ -47,7 +47,8 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
       StoreOptions{.folder = options.folder,
                    .memory_bytes = share,
                    .reserve_bytes = options.reserve_bytes,
-                   .capacity_bytes = options.capacity_bytes});
+                   .capacity_bytes = options.capacity_bytes,
+                   .direct_io = !options.buffered_io});
   parts->service = std::make_unique<NodeService>(
       *parts->identity, *parts->store, *parts->coordinator, std::move(client),
       options.credentials, share);

@@ -29,6 +29,7 @@ struct NodeOptions {
   // See StoreOptions.
   std::optional<uint64_t> reserve_bytes;
   uint64_t capacity_bytes = 0;
+  bool buffered_io = false;
 };
 
 // Serves while it exists.

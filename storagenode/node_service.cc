@@ -27,6 +27,16 @@ absl::Status CheckCount(size_t count, size_t limit) {
       "the request is for ", count, " chunks; the limit is ", limit));
 }
 
+void CountWrite(absl::StatusCode outcome) {
+  const auto counter = [](absl::StatusCode code) -> auto& {
+    return CounterMetric("octo_node_chunk_writes_total",
+                         "Chunks that were sent here, by outcome.",
+                         {{"code", absl::StatusCodeToString(code)}});
+  };
+  static auto& stored = counter(absl::StatusCode::kOk);
+  (outcome == absl::StatusCode::kOk ? stored : counter(outcome)).Increment();
+}
+
 // Rows on their way to a caller. The loan lasts until gRPC has sent them.
 struct ReplyBuffer {
   MemoryBudget::Loan loan;
@@ -104,13 +114,11 @@ void NodeService::Store(absl::Span<IncomingChunk> chunks) {
   // A write that waited would hold its bytes all the while, so its sender waits
   // instead: Aborted asks for the same write again.
   const auto loan = write_memory_.Borrow(bytes, absl::InfinitePast());
-  if (loan.ok()) return intake_.Store(chunks);
-  static auto& deferred = CounterMetric("octo_node_deferred_writes_total",
-                                        "Writes sent back for want of memory.");
+  if (loan.ok()) intake_.Store(chunks);
   for (IncomingChunk& chunk : chunks) {
-    if (!chunk.status.ok()) continue;
-    deferred.Increment();
-    chunk.status = absl::AbortedError(loan.status().message());
+    if (!loan.ok())
+      chunk.status.Update(absl::AbortedError(loan.status().message()));
+    CountWrite(chunk.status.code());
   }
 }
 

@@ -70,8 +70,10 @@ absl::Status ReadRows(const Database& database, const v1::ChunkRecord& chunk,
     const size_t run = RunLength(rows, chunk.sub_chunk_bytes());
     // Reading the run's first row brings in the rest of it, and no more.
     const size_t block_bytes = chunk.sub_chunk_bytes() + kBlockOverheadBytes;
-    const bool as_one = whole || run * block_bytes >= kMinRunBytes;
-    const size_t rest = as_one ? (run - 1) * block_bytes : 0;
+    const bool as_one = (whole && run > 1) || run * block_bytes >= kMinRunBytes;
+    // Any readahead makes RocksDB read whole pages, which can be read directly.
+    const size_t rest =
+        as_one ? std::max<size_t>((run - 1) * block_bytes, 1) : 0;
     if (at == nullptr || options.readahead_size != rest) {
       options.readahead_size = rest;
       at.reset(

@@ -28,6 +28,8 @@ struct StoreOptions {
   uint64_t packed_table_bytes = 0;
   // After this long without a write, the store tidies up thoroughly.
   absl::Duration idle_after = absl::Seconds(5);
+  // Keeps bulk data out of the page cache, where the file system allows it.
+  bool direct_io = true;
   // Null for the real file system.
   rocksdb::Env* env = nullptr;
 };

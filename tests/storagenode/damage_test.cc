@@ -129,6 +129,15 @@ TEST_F(DamageTest, OpeningReportsTheChunksOfMissingAndShortTables) {
   EXPECT_EQ(store().State().damaged_count, 0);
 }
 
+TEST_F(DamageTest, ATableCutShortWhileItIsOpenIsReported) {
+  Fill(1, 12, kLarge);
+  for (uint64_t id = 1; id <= 12; ++id) {
+    ASSERT_OK(ReadBack(id, kLarge));
+    fs::resize_file(FindRow(id, kLarge, 0).path, id * 10'001);
+    EXPECT_EQ(ReadBack(id, kLarge).code(), StatusCode::kDataLoss) << id;
+  }
+}
+
 TEST_F(DamageTest, VerifyingNoticesATableDeletedWhileItIsOpen) {
   Fill(1, 2, kLarge);
   ASSERT_OK(ReadBack(1, kLarge));

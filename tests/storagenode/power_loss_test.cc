@@ -64,6 +64,7 @@ class PowerLossTest : public StoreTest {
 TEST_F(PowerLossTest, KeepsWhatWasAcknowledgedWhereverTheCutFalls) {
   for (uint64_t seed = 1; seed <= 15; ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
+    options_.direct_io = seed % 4 != 0;
     store();
     std::atomic<int> syncs_left = std::mt19937(seed)() % 40;
     disk_.BeforeSync([&] {

@@ -81,6 +81,21 @@ class VolatileFile : public rocksdb::FSWritableFileOwnerWrapper {
                   IODebugContext* debug) override {
     return Append(data, options, debug);
   }
+  IOStatus PositionedAppend(const rocksdb::Slice& data, uint64_t offset,
+                            const IOOptions& options,
+                            IODebugContext* debug) override {
+    return ledger_.Change([&] {
+      content_->written = offset + data.size();
+      content_->synced = std::min(content_->synced, offset);
+      return target()->PositionedAppend(data, offset, options, debug);
+    });
+  }
+  IOStatus PositionedAppend(const rocksdb::Slice& data, uint64_t offset,
+                            const IOOptions& options,
+                            const rocksdb::DataVerificationInfo&,
+                            IODebugContext* debug) override {
+    return PositionedAppend(data, offset, options, debug);
+  }
   IOStatus Truncate(uint64_t size, const IOOptions& options,
                     IODebugContext* debug) override {
     return ledger_.Change([&] {
