@@ -319,14 +319,14 @@ absl::Status StripeWrite::Relocate() {
 absl::Status StripeWrite::TooFewChunks() const {
   constexpr size_t kMaxNamed = 8;
   const auto named = absl::MakeConstSpan(failures_).subspan(0, kMaxNamed);
-  return {
-      met_full_node_ ? absl::StatusCode::kResourceExhausted
-                     : absl::StatusCode::kUnavailable,
+  const std::string message =
       absl::StrCat("only ", codec::CountChunks(stored_), " of the ", code_.n(),
                    " chunks of a stripe (", code_.spec().ToString(),
                    ") found a node, too few to be safe",
                    named.empty() ? "; start or add nodes" : ": ",
-                   absl::StrJoin(named, "; "))};
+                   absl::StrJoin(named, "; "));
+  if (met_full_node_) return absl::ResourceExhaustedError(message);
+  return WithReason(absl::UnavailableError(message), reason::kTooFewNodes);
 }
 
 }  // namespace

@@ -27,11 +27,13 @@ constexpr absl::Duration kRetryWindow = absl::Seconds(3);
 // A placement that has waited longer for its bytes is asked for again.
 constexpr absl::Duration kPlacementLifetime = absl::Seconds(30);
 
-// For a call that places a stripe. The coordinator refuses for want of nodes
-// with another code, since its Unavailable sends a client to the next one.
+// For a call that places or accepts a stripe. The coordinator refuses for want
+// of nodes with another code, since its Unavailable sends a client to the next
+// one.
 absl::Status AsPlacementError(absl::Status status) {
   if (ReasonOf(status) != reason::kTooFewNodes) return status;
-  return absl::UnavailableError(status.message());
+  return WithReason(absl::UnavailableError(status.message()),
+                    reason::kTooFewNodes);
 }
 
 // One stripe's bytes on their way out.
@@ -252,13 +254,13 @@ absl::Status Uploader::StoreOnce(StripeJob& job) {
   }
   if (job.offset == 0 && job.last) {
     *commit_.mutable_only_stripe() = std::move(stripe);
-    OCTO_RETURN_IF_ERROR(Commit());
+    OCTO_RETURN_IF_ERROR(AsPlacementError(Commit()));
   } else {
     v1::StageStripeRequest request;
     *request.mutable_ticket() = begun_.ticket();
     *request.mutable_stripe() = std::move(stripe);
     v1::StageStripeResponse response;
-    OCTO_RETURN_IF_ERROR(session_.Call(request, &response));
+    OCTO_RETURN_IF_ERROR(AsPlacementError(session_.Call(request, &response)));
   }
   if (degraded) degraded_ = true;
   return absl::OkStatus();

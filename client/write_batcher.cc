@@ -5,6 +5,7 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <optional>
 #include <thread>
 #include <utility>
 
@@ -39,16 +40,15 @@ struct Write {
   absl::Time deadline;
   uint64_t tag;
   std::shared_ptr<Inbox> inbox;
-  // Answered or cancelled.
   std::atomic<bool> over = false;
 
-  void Answer(absl::Status status) {
-    // Before the put can go on, and count the stripe's memory as free.
-    bytes.Clear();
+  // Only the first call counts. A cancelled write ends without an outcome.
+  bool End(std::optional<absl::Status> outcome) {
     absl::MutexLock lock(&inbox->mutex);
-    over = true;
+    if (over.exchange(true)) return false;
     --inbox->awaited;
-    inbox->outcomes.push_back({tag, std::move(status)});
+    if (outcome) inbox->outcomes.push_back({tag, *std::move(outcome)});
+    return true;
   }
 };
 
@@ -207,8 +207,10 @@ void WriteBatcher::Lane::Finish(const CallResult& result) {
                                               " of ", count, " writes"));
   }
   for (int i = 0; i < count; ++i) {
-    batch.writes[i]->Answer(status.ok() ? ToStatus(batch.response.outcomes(i))
-                                        : status);
+    // Before the put can go on, and count the stripe's memory as free.
+    batch.writes[i]->bytes.Clear();
+    batch.writes[i]->End(status.ok() ? ToStatus(batch.response.outcomes(i))
+                                     : status);
   }
 }
 
@@ -234,6 +236,29 @@ class WriteBatcher::Writes : public ChunkWrites {
   }
 
   std::optional<Outcome> Next(absl::Time until) override {
+    while (true) {
+      // A write may wait behind a call, or share one, with a later deadline.
+      absl::Time wake = until;
+      for (const std::shared_ptr<Write>& write : writes_) {
+        if (write->over) continue;
+        wake = std::min(wake, write->deadline);
+        if (write->deadline > absl::Now()) continue;
+        Abandon(*write, absl::DeadlineExceededError(absl::StrCat(
+                            write->address, " did not answer in time")));
+      }
+      std::optional<Outcome> outcome = Await(wake);
+      if (outcome || wake == until) return outcome;
+    }
+  }
+
+  void Cancel(uint64_t tag) override {
+    for (const std::shared_ptr<Write>& write : writes_) {
+      if (write->tag == tag) Abandon(*write);
+    }
+  }
+
+ private:
+  std::optional<Outcome> Await(absl::Time until) const {
     Inbox& inbox = *inbox_;
     const auto any = [&] { return !inbox.outcomes.empty(); };
     const auto all_or_a_failure = [&] {
@@ -253,20 +278,14 @@ class WriteBatcher::Writes : public ChunkWrites {
     return outcome;
   }
 
-  void Cancel(uint64_t tag) override {
-    for (const std::shared_ptr<Write>& write : writes_) {
-      if (write->tag == tag) Abandon(*write);
-    }
-  }
-
- private:
   Lane& LaneOf(const std::string& address) const {
     const auto& lanes = batcher_.lanes_;
     return *lanes[std::hash<std::string>()(address) % lanes.size()];
   }
 
-  void Abandon(Write& write) const {
-    if (!write.over.exchange(true)) LaneOf(write.address).NoteCancellation();
+  void Abandon(Write& write,
+               std::optional<absl::Status> outcome = std::nullopt) const {
+    if (write.End(std::move(outcome))) LaneOf(write.address).NoteCancellation();
   }
 
   WriteBatcher& batcher_;

@@ -28,7 +28,8 @@ inline constexpr char kBucketNotEmpty[] = "BUCKET_NOT_EMPTY";
 inline constexpr char kInvalidPart[] = "INVALID_PART";
 inline constexpr char kPreconditionFailed[] = "PRECONDITION_FAILED";
 inline constexpr char kStripeExpired[] = "STRIPE_EXPIRED";
-// Marks the coordinator's FailedPrecondition for a put with too few nodes up.
+// A put found too few nodes up: FailedPrecondition from the coordinator, and
+// Unavailable from the library.
 inline constexpr char kTooFewNodes[] = "TOO_FEW_NODES";
 // Marks a standby's Unavailable: the request had no effect.
 inline constexpr char kNotLeader[] = "NOT_LEADER";

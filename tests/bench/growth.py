@@ -17,12 +17,12 @@ FILL_BYTES, PROBE_BYTES = 100, 200
 
 
 def seconds_until_repair(cluster: OctoCluster) -> float:
-    """From the moment at which the node counts as dead."""
+    """From the kill to the first rebuilt chunk."""
     killed = time.monotonic()
     cluster.kill_node()
     wait_for("repair", lambda: cluster.octo("status")["repair"][
         "rebuilt_chunks"], pause=0.1)
-    return max(0, time.monotonic() - killed - DEAD_AFTER)
+    return time.monotonic() - killed
 
 
 def measure_objects(folder: Path, count: int) -> dict[str, float]:
@@ -42,7 +42,8 @@ def measure_objects(folder: Path, count: int) -> dict[str, float]:
             statistics.median(put["latency_ms"]["p50"] for put in probes),
         "stat, median ms": stat["latency_ms"]["p50"],
         "a page of 1,000 keys, median ms": page["latency_ms"]["p50"],
-        "from a node's death to repair, s": seconds_until_repair(cluster),
+        f"from a kill to repair, with `--dead-after {DEAD_AFTER}`, s":
+            seconds_until_repair(cluster),
         "the coordinator's peak memory, MiB":
             mean_memory_mib([cluster.layout["coordinator"]["pid"]], "VmHWM"),
         "a node's peak memory, MiB":

@@ -129,7 +129,7 @@ set xrange [-0.5:3.5]; set yrange [0:*]; set offsets 0, 0, graph 0.12, 0
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mbit", type=int, default=100, help="of each link")
-    parser.add_argument("--stripes", type=int, default=60,
+    parser.add_argument("--stripes", type=int, default=200,
                         help="of 40 MiB, for each code")
     parser.add_argument("--drills", type=int, default=2,
                         help="how many nodes to lose, one at a time")

@@ -88,7 +88,7 @@ def report(runs: dict[str, list[Figures]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--mib", type=int, default=1280,
+    parser.add_argument("--mib", type=int, default=2560,
                         help="how much to store in 64 MiB objects")
     parser.add_argument("--only", choices=CONTENDERS, action="append")
     arguments = parser.parse_args()

@@ -40,6 +40,7 @@ class OneStripe {
       ++relocations;
       return cluster.Relocate(routed, indexes, failed);
     };
+    if (batched) options.batcher = &batcher_;
     v1::Origin origin;
     origin.set_key("the key");
     OCTO_ASSIGN_OR_RETURN(
@@ -86,9 +87,11 @@ class OneStripe {
   const std::string data;
   v1::RoutedStripe stripe;
   std::atomic<int> relocations = 0;
+  bool batched = false;
 
  private:
   ChannelPool pool_{Role::kNode, {}};
+  client::WriteBatcher batcher_{pool_};
 };
 
 TEST(StripeReaderTest, ReadsOnlyTheDataOfAHealthyStripe) {
@@ -330,9 +333,13 @@ TEST(StripeReaderTest, SurvivesRandomFaultsWithinTheTolerance) {
   }
 }
 
-TEST(StripeWriterTest, MovesChunksFromNodesThatFailAreFullOrHang) {
+using StripeWriterTest = testing::TestWithParam<bool>;
+INSTANTIATE_TEST_SUITE_P(Batched, StripeWriterTest, testing::Bool());
+
+TEST_P(StripeWriterTest, MovesChunksFromNodesThatFailAreFullOrHang) {
   for (const Fault fault : {Fault::kUnavailable, Fault::kFull, Fault::kHangs}) {
     OneStripe s("rs-2-1", 2);
+    s.batched = GetParam();
     s.Break(1, fault);
     s.Break(3, fault);
     ASSERT_OK(s.Write());
@@ -342,8 +349,9 @@ TEST(StripeWriterTest, MovesChunksFromNodesThatFailAreFullOrHang) {
   }
 }
 
-TEST(StripeWriterTest, ALateWriteCountsIfItBeatsItsReplacement) {
+TEST_P(StripeWriterTest, ALateWriteCountsIfItBeatsItsReplacement) {
   OneStripe s("rs-2-1", 1);
+  s.batched = GetParam();
   s.Break(1, Fault::kHangs);
   s.Break(3, Fault::kHangs);
   auto write = std::async(std::launch::async, [&] { return s.Write(); });
@@ -355,8 +363,9 @@ TEST(StripeWriterTest, ALateWriteCountsIfItBeatsItsReplacement) {
   EXPECT_TRUE(s.IsData(s.ReadData()));
 }
 
-TEST(StripeWriterTest, SendsAWriteAgainToANodeThatWasBusy) {
+TEST_P(StripeWriterTest, SendsAWriteAgainToANodeThatWasBusy) {
   OneStripe s("rs-2-1", 1);
+  s.batched = GetParam();
   s.Break(1, Fault::kBusy);
   s.Break(3, Fault::kBusy);
   auto write = std::async(std::launch::async, [&] { return s.Write(); });
@@ -370,8 +379,9 @@ TEST(StripeWriterTest, SendsAWriteAgainToANodeThatWasBusy) {
   EXPECT_TRUE(s.IsData(s.ReadData()));
 }
 
-TEST(StripeWriterTest, LeavesAChunkOutIfOneMoreCouldStillBeLost) {
+TEST_P(StripeWriterTest, LeavesAChunkOutIfOneMoreCouldStillBeLost) {
   OneStripe s("rs-2-2");
+  s.batched = GetParam();
   s.Break(0, Fault::kFull);
   ASSERT_OK(s.Write());
   EXPECT_EQ(s.NodeOf(0), 0);
@@ -387,8 +397,9 @@ TEST(StripeWriterTest, LeavesAChunkOutIfOneMoreCouldStillBeLost) {
   EXPECT_TRUE(absl::StrContains(refused.message(), FormatId(s.NodeOf(3))));
 }
 
-TEST(StripeWriterTest, GivesUpOnAHungNodeThatItCanDoWithout) {
+TEST_P(StripeWriterTest, GivesUpOnAHungNodeThatItCanDoWithout) {
   OneStripe s("rs-2-2");
+  s.batched = GetParam();
   s.Break(2, Fault::kHangs);
   client::SlowNodes slow(absl::Hours(1));
   ASSERT_OK(
@@ -397,8 +408,9 @@ TEST(StripeWriterTest, GivesUpOnAHungNodeThatItCanDoWithout) {
   EXPECT_EQ(slow.List(), Ids{s.cluster.node(2).id()});
 }
 
-TEST(StripeWriterTest, WaitsForAHungNodeThatItCannotDoWithout) {
+TEST_P(StripeWriterTest, WaitsForAHungNodeThatItCannotDoWithout) {
   OneStripe s("rs-2-1");
+  s.batched = GetParam();
   s.Break(2, Fault::kHangs);
   auto write = std::async(std::launch::async, [&] {
     return s.Write({.last_chance = absl::ZeroDuration()});

@@ -107,11 +107,11 @@ TEST_F(WriteBatcherTest, AFailedCallFailsAllItsWrites) {
   }
 }
 
-TEST_F(WriteBatcherTest, AWriteToAFrozenNodeEnds) {
-  node_.fault = Fault::kHangs;
+TEST_F(WriteBatcherTest, AWriteKeepsItsDeadlineBehindOneWithALaterOne) {
   const auto writes = batcher_.NewWrites();
-  Start(*writes, node_, 1, 1000, absl::Milliseconds(50));
-  EXPECT_NE(Await(*writes, 1).at(1), absl::StatusCode::kOk);
+  Occupy(*writes);
+  Start(*writes, node_, 2, 1000, absl::Milliseconds(50));
+  EXPECT_EQ(Await(*writes, 1).at(2), absl::StatusCode::kDeadlineExceeded);
 }
 
 TEST_F(WriteBatcherTest, DropsOnlyWhatNobodyWaitsFor) {

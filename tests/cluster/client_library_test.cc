@@ -87,13 +87,24 @@ TEST(ClientLibraryTest, APutIsDegradedThenRefusedAsNodesDie) {
   const std::string data = SeededBytes(1, 3 * kMiB);
   cluster.node(0).Kill();
   EXPECT_TRUE(Must(cluster.client().PutBytes("b", "k", data)).degraded);
+  Must(CreateFolders(cluster.Path("tree")));
+  WriteFile(cluster.Path("tree/file"), data);
+  EXPECT_TRUE(
+      cluster
+          .OctoJson({"put", "-r", cluster.Path("tree"), "b/tree"})["degraded"]
+          .boolean());
   cluster.node(1).Kill();
   // The code is the same before and after the coordinator notices.
   const std::string other = SeededBytes(2, kMiB);
-  EXPECT_TRUE(absl::IsUnavailable(cluster.Put("b", "k", other)));
+  const auto expect_refusal = [&] {
+    const absl::Status status = cluster.Put("b", "k", other);
+    EXPECT_TRUE(absl::IsUnavailable(status)) << status;
+    EXPECT_EQ(ReasonOf(status), reason::kTooFewNodes);
+  };
+  expect_refusal();
   ASSERT_TRUE(Eventually(
       [&] { return cluster.OctoJson({"status"})["nodes_up"].integer() == 2; }));
-  EXPECT_TRUE(absl::IsUnavailable(cluster.Put("b", "k", other)));
+  expect_refusal();
   EXPECT_TRUE(cluster.Holds("b", "k", data));
 }
 

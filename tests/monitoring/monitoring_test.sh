@@ -55,6 +55,7 @@ octo put "$1/octo" b/k
 octo get b/k - | cmp - "$1/octo"
 await has_metric coordinator '^octo_stripes\{margin="1"\} [1-9]'
 has_metric a '^octo_rpc_requests_total\{code="OK",method="WriteChunks?"\} [1-9]'
+has_metric a '^octo_node_chunk_writes_total\{code="OK"\} [1-9]'
 
 # With TLS the same pages are served as the role, and tell of the certificate.
 octo tls init tls
