@@ -1,8 +1,10 @@
 #include "common/address.h"
 
 #include <arpa/inet.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <climits>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -66,6 +68,12 @@ bool Address::IsWildcard() const {
   in6_addr ipv6;
   return host == "0.0.0.0" ||
          (ParseIpv6(host, &ipv6) && IN6_IS_ADDR_UNSPECIFIED(&ipv6));
+}
+
+std::string HostName() {
+  char name[HOST_NAME_MAX + 1] = {};
+  gethostname(name, HOST_NAME_MAX);
+  return name;
 }
 
 }  // namespace octo

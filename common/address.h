@@ -22,4 +22,7 @@ struct Address {
   bool IsWildcard() const;
 };
 
+// This machine's.
+std::string HostName();
+
 }  // namespace octo

@@ -3,11 +3,9 @@
 #include <poll.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
-#include <climits>
 #include <csignal>
 #include <vector>
 
@@ -136,11 +134,7 @@ std::string Daemon::AdvertisedAddress(int port) const {
   Address address = given ? *ParseAdvertised(options_.advertise)
                           : *Address::Parse(options_.listen);
   if (address.port == 0) address.port = port;
-  if (address.IsWildcard()) {
-    char name[HOST_NAME_MAX + 1] = {};
-    gethostname(name, HOST_NAME_MAX);
-    address.host = name;
-  }
+  if (address.IsWildcard()) address.host = HostName();
   return address.ToString();
 }
 

@@ -1,10 +1,8 @@
-#include <unistd.h>
-
-#include <climits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "common/address.h"
 #include "common/command_line.h"
 #include "common/coordinator_channel.h"
 #include "common/daemon.h"
@@ -21,12 +19,6 @@ namespace {
 constexpr size_t kMaxLabelBytes = 255;
 constexpr absl::Duration kActivityCheck = absl::Milliseconds(250);
 constexpr absl::Duration kRestAfter = absl::Seconds(10);
-
-std::string HostName() {
-  char name[HOST_NAME_MAX + 1] = {};
-  gethostname(name, HOST_NAME_MAX);
-  return name;
-}
 
 // tcmalloc keeps what is freed, which is why it is fast. An idle node has no
 // use for that.

@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "absl/strings/str_cat.h"
+#include "common/address.h"
 #include "common/log.h"
 #include "common/status.h"
 
@@ -33,9 +34,7 @@ absl::Duration Trusted(int64_t lease_seconds) {
 
 // For whoever inspects etcd.
 std::string DescribeProcess() {
-  char host[256] = {};
-  gethostname(host, sizeof(host) - 1);
-  return absl::StrCat("process ", getpid(), " on ", host);
+  return absl::StrCat("process ", getpid(), " on ", HostName());
 }
 
 }  // namespace
