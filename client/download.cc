@@ -20,9 +20,6 @@
 namespace octo::client {
 namespace {
 
-constexpr int kMaxStripeAttempts = 4;
-// Nodes that were unreachable get this long to come back, as after a restart.
-constexpr absl::Duration kRetryWindow = absl::Seconds(3);
 // More than any object holds, and safe to add to any offset within one.
 constexpr uint64_t kToTheEnd = std::numeric_limits<int64_t>::max();
 
@@ -212,7 +209,7 @@ absl::StatusOr<absl::Cord> Download::FetchWithRetries(v1::RoutedStripe stripe,
       .slow_nodes = &session_->slow_nodes()};
 
   const absl::Time started = absl::Now();
-  absl::Duration pause = absl::Milliseconds(150);
+  absl::Duration pause = kFirstRetryPause;
   for (int attempt = 1;; ++attempt) {
     StripeReadResult read =
         ReadStripe(session_->nodes(), stripe, *code, wanted, options);

@@ -7,20 +7,22 @@
 
 namespace octo::client {
 
+bool FitsCode(const v1::Stripe& stripe, const codec::Code& code) {
+  return stripe.chunks_size() == code.n() && stripe.length() > 0 &&
+         stripe.length() <= codec::kMaxStripeBytes &&
+         codec::ChunkBytes(code.k(), code.alpha(), stripe.length()) <=
+             codec::kMaxChunkBytes;
+}
+
 absl::Status CheckShape(const v1::RoutedStripe& stripe,
                         const codec::Code& code) {
-  const uint64_t length = stripe.stripe().length();
-  if (stripe.stripe().chunks_size() == code.n() &&
-      stripe.routes_size() == code.n() && length > 0 &&
-      length <= codec::kMaxStripeBytes &&
-      codec::ChunkBytes(code.k(), code.alpha(), length) <=
-          codec::kMaxChunkBytes) {
+  if (FitsCode(stripe.stripe(), code) && stripe.routes_size() == code.n()) {
     return absl::OkStatus();
   }
   return absl::InvalidArgumentError(absl::StrFormat(
       "stripe %s, with %d chunks, %d routes and %d bytes, does not fit %s",
       FormatId(stripe.stripe().id()), stripe.stripe().chunks_size(),
-      stripe.routes_size(), length, code.spec().ToString()));
+      stripe.routes_size(), stripe.stripe().length(), code.spec().ToString()));
 }
 
 bool IsRouted(const v1::RoutedStripe& stripe, int chunk) {

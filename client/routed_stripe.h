@@ -5,13 +5,23 @@
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
+#include "absl/time/time.h"
 #include "codec/code.h"
 #include "proto/stripe.pb.h"
 
 namespace octo::client {
 
-// InvalidArgument unless the stripe has a chunk and a route for each of the
-// code's, and a length that the code allows.
+// A get or a put tries a stripe again, at pauses that triple. Nodes that were
+// unreachable get the window to come back, as after a restart.
+inline constexpr int kMaxStripeAttempts = 4;
+inline constexpr absl::Duration kFirstRetryPause = absl::Milliseconds(150);
+inline constexpr absl::Duration kRetryWindow = absl::Seconds(3);
+
+// Whether the stripe has a chunk for each of the code's, and a length that the
+// code allows.
+bool FitsCode(const v1::Stripe& stripe, const codec::Code& code);
+
+// InvalidArgument unless the stripe fits the code and has a route per chunk.
 absl::Status CheckShape(const v1::RoutedStripe& stripe,
                         const codec::Code& code);
 

@@ -21,9 +21,6 @@
 namespace octo::client {
 namespace {
 
-constexpr int kMaxStripeAttempts = 4;
-// Nodes that were unreachable get this long to come back, as after a restart.
-constexpr absl::Duration kRetryWindow = absl::Seconds(3);
 // A placement that has waited longer for its bytes is asked for again.
 constexpr absl::Duration kPlacementLifetime = absl::Seconds(30);
 
@@ -224,7 +221,7 @@ absl::Status Uploader::Commit() {
 
 absl::Status Uploader::Store(StripeJob job) {
   const absl::Time started = absl::Now();
-  absl::Duration pause = absl::Milliseconds(150);
+  absl::Duration pause = kFirstRetryPause;
   for (int attempt = 1;; ++attempt) {
     absl::Status status = StoreOnce(job);
     if (status.ok() || attempt == kMaxStripeAttempts || abandoned_) {

@@ -1,6 +1,7 @@
 #include "storagenode/chunk_intake.h"
 
 #include "absl/strings/str_cat.h"
+#include "client/routed_stripe.h"
 #include "codec/stripe_layout.h"
 #include "common/checksum.h"
 #include "common/crash_point.h"
@@ -11,16 +12,11 @@
 namespace octo::node {
 
 absl::Status ValidateStripe(const v1::Stripe& stripe, const codec::Code& code) {
-  if (stripe.chunks_size() != code.n() || stripe.length() == 0 ||
-      stripe.length() > codec::kMaxStripeBytes ||
-      codec::ChunkBytes(code.k(), code.alpha(), stripe.length()) >
-          codec::kMaxChunkBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(code.spec().ToString(), " has no stripe of ",
-                     Counted(stripe.chunks_size(), "chunk"), " and ",
-                     Counted(stripe.length(), "byte")));
-  }
-  return absl::OkStatus();
+  if (client::FitsCode(stripe, code)) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat(code.spec().ToString(), " has no stripe of ",
+                   Counted(stripe.chunks_size(), "chunk"), " and ",
+                   Counted(stripe.length(), "byte")));
 }
 
 absl::StatusOr<std::string> ChunkIntake::SerializedCode(uint64_t code_id) {
