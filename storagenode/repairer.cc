@@ -9,7 +9,6 @@
 #include "client/stripe_reader.h"
 #include "codec/plan.h"
 #include "codec/stripe_layout.h"
-#include "common/checksum.h"
 #include "common/crash_point.h"
 #include "common/metrics.h"
 #include "common/status.h"
@@ -146,6 +145,8 @@ absl::Status Repairer::Repair(const ServerCall& call,
   OCTO_RETURN_IF_ERROR(loan.status());
 
   CrashPoint("node.repair.ordered");
+
+  // Fails unless each target matches the checksum recorded at put.
   const client::StripeReadResult read = client::ReadStripe(
       nodes_, source, *code, codec::WholeChunks(*code, targets),
       {.background = true,
@@ -185,11 +186,7 @@ void Repairer::Deliver(const ServerCall& call,
   for (int i = 0; i < request.targets_size(); ++i) {
     const v1::RepairTarget& target = request.targets(i);
     const client::ChunkData& data = data_of(target);
-    if (ChunkChecksum(data.checksums) !=
-        header.stripe().chunks(data.chunk).checksum()) {
-      Conclude(target, absl::DataLossError("it is not the chunk that was put"),
-               response);
-    } else if (request.rehearsal()) {
+    if (request.rehearsal()) {
       Conclude(target, absl::OkStatus(), response);
     } else if (target.node_id() == request.node_id()) {
       own.push_back(&target);

@@ -321,7 +321,9 @@ TEST_F(RepairTest, StoresNothingThatDiffersFromTheRecord) {
       5);
   ASSERT_OK(Repair());
   EXPECT_EQ(response_.repaired_size(), 0);
-  EXPECT_NE(response_.failure(), "");
+  EXPECT_TRUE(absl::StrContains(response_.failure(),
+                                "differs from the checksum recorded at put"))
+      << response_.failure();
   EXPECT_FALSE(Holds(kSpare, 1));
 }
 
