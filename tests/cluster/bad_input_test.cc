@@ -79,9 +79,19 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
       {{"ls", "b", "--ca-file", out}, 1, "No such file"},
       {{"key", "create", "--read", "b", "-o", ""}, 2, "--output"},
       {{"recode", "b", "--code", ""}, 2, "--code"},
+      {{"recode", "b", "--code", "rs-10-4"}, 1, "needs 14 nodes"},
+      {{"recode", "b", "--code", "nonsense"}, 1, "nonsense"},
+      {{"recode", "absent", "--code", "rs-1-2"}, 1, "no bucket"},
+      {{"recode", "b"}, 1, "never been recoded"},
       {{"repair", "limits", "--rate", ""}, 2, "--rate"},
       {{"repair", "limits", "--scrub-interval", ""}, 2, "--scrub-interval"},
       {{"metadata", "restore", in, "--metadata", ""}, 2, "--metadata"},
+      {{"code", "describe", "htecx-10-4-8"}, 1, "htecx-10-4"},
+      {{"code", "export", "clay-10-4"}, 1, "clay"},
+      {{"code", "describe", "rs-2-1", "--node-size", "0"}, 2, "--node-size"},
+      {{"code", "compare", "--svg", "rs-2-1", "rs-4-2"}, 2, "--svg"},
+      {{"code", "ssac", "--generation", "4", "--sparsity", "5"}, 1, "sparsity"},
+      {{"code", "transport", "--packets", "128"}, 1, "256"},
       {{"frobnicate"}, 2, "frobnicate"},
   };
   for (const Refusal& refusal : refusals) {
@@ -96,7 +106,9 @@ TEST(BadInputTest, CommandsAreRefusedInOneLine) {
         1, "Bad file descriptor");
   }
   EXPECT_EQ(cluster.Octo({"ls", "b", "--json"}).out, before);
-  EXPECT_EQ(cluster.OctoJson({"bucket", "list"})["buckets"].size(), 1);
+  const Json buckets = cluster.OctoJson({"bucket", "list"})["buckets"];
+  ASSERT_EQ(buckets.size(), 1);
+  EXPECT_EQ(buckets[0]["code"].text(), "rs-2-1");
   EXPECT_FALSE(std::filesystem::exists(out));
 }
 
@@ -127,6 +139,25 @@ TEST(BadInputTest, DaemonsRefuseAPortOrFolderInUse) {
   ExpectOneLine(coordinator(cluster.Path("c"), cluster.endpoint()), 1,
                 "in use");
   EXPECT_EQ(cluster.OctoJson({"status"})["nodes"].size(), 3);
+}
+
+TEST(BadInputTest, ANodeRefusesTooLittleMemoryAndAFolderOfAnotherFormat) {
+  const TestCluster cluster({.nodes = 1});
+  const std::string dir = cluster.Path("n");
+  const std::vector<std::string> node = {ProgramPath("octo-node"),
+                                         "--dir",
+                                         dir,
+                                         "--listen",
+                                         "127.0.0.1:0",
+                                         "--endpoint",
+                                         cluster.endpoint()};
+  ExpectOneLine(RunProgram(node, {.environment = {"OCTO_NODE_MEMORY=1MiB"}}), 2,
+                "--memory");
+
+  const std::string format = "octothorpe node format 2\n";
+  WriteFile(dir + "/FORMAT", format);
+  ExpectOneLine(RunProgram(node), 1, "format 2");
+  EXPECT_EQ(FolderBytes(dir), format.size());
 }
 
 // Sets most fields, to values at the edges of their types.

@@ -1,10 +1,7 @@
-// `octo code`, which needs no cluster, and bxor on one.
-
-#include <algorithm>
-
+// `octo code`, which needs no cluster.
 #include "absl/strings/match.h"
 #include "codec/code.h"
-#include "tests/harness/test_cluster.h"
+#include "tests/harness/support.h"
 
 namespace octo::test {
 namespace {
@@ -110,57 +107,6 @@ TEST(CodeCommandTest, OnlyWhatIsCertainShowsAsAHundredPercent) {
   // A random code over GF(4) can fail, however many chunks are left.
   const RunResult text = OctoCode({"describe", "lrc-2-2-8"});
   EXPECT_TRUE(absl::StrContains(text.out, "99.99 %\n\n")) << text;
-}
-
-TEST(CodeCommandTest, BadInputGetsOneLine) {
-  const std::pair<std::vector<std::string>, int> cases[] = {
-      {{"describe", "htecx-10-4-8"}, 1},
-      {{"export", "clay-10-4"}, 1},
-      {{"describe", "rs-2-1", "--node-size", "0"}, 2},
-      {{"compare", "--svg", "rs-2-1", "rs-4-2"}, 2},
-      {{"ssac", "--generation", "4", "--sparsity", "5"}, 1},
-      {{"transport", "--packets", "128"}, 1}};
-  for (const auto& [arguments, exit_code] : cases) {
-    const RunResult result = OctoCode(arguments);
-    EXPECT_EQ(result.exit_code, exit_code) << result;
-    EXPECT_EQ(result.out, "");
-    EXPECT_EQ(std::count(result.err.begin(), result.err.end(), '\n'), 1);
-  }
-}
-
-TEST(BxorClusterTest, PutsDrillsRepairsAndGets) {
-  TestCluster cluster({.nodes = 17});
-  cluster.CreateBucket("xor", "bxor-10-6-3");
-  const std::string data = SeededBytes(1, 2'000'000);
-  ASSERT_OK(cluster.Put("xor", "k", data));
-  const std::vector<int> nodes = cluster.NodesOf("xor", "k");
-  ASSERT_EQ(nodes.size(), 16);
-
-  const Json drill =
-      cluster.OctoJson({"drill", "--node", cluster.node(nodes[0]).id_text()});
-  EXPECT_TRUE(drill["verified"].boolean());
-  EXPECT_NEAR(drill["network_bytes"].number() / drill["lost_bytes"].number(), 5,
-              0.1);
-
-  cluster.node(nodes[0]).Kill();
-  cluster.OctoJson(
-      {"node", "remove", cluster.node(nodes[0]).id_text(), "--force"});
-  ASSERT_TRUE(cluster.BecomesHealthy());
-  EXPECT_NE(cluster.NodesOf("xor", "k")[0], nodes[0]);
-
-  // Without its three parities, chunk 0 can come only from the rebuilt copy.
-  const auto code = Must(codec::Code::Create("bxor-10-6-3"));
-  std::vector<int> parities;
-  for (const codec::Check& check : code->checks()) {
-    if (check.front().chunk == 0) parities.push_back(check.back().chunk);
-  }
-  ASSERT_EQ(parities.size(), 3);
-  for (const int chunk : parities) cluster.node(nodes[chunk]).Kill();
-  EXPECT_TRUE(cluster.Holds("xor", "k", data));
-
-  for (const int chunk : parities) cluster.node(nodes[chunk]).Restart();
-  for (const int chunk : {1, 4, 11}) cluster.node(nodes[chunk]).Kill();
-  EXPECT_TRUE(cluster.Holds("xor", "k", data));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// What a node promises as a process: through crashes, a full disk and misuse.
+// What a node promises as a process: through crashes, floods and a full disk.
 #include <fstream>
 #include <future>
 
@@ -200,27 +200,6 @@ TEST(NodeFaultsTest, ANodeOfAnotherClusterKeepsItsDataAndSaysWhy) {
   home.Up();
   home.node(1).Kill();
   EXPECT_TRUE(home.Holds("b", "k", data));
-}
-
-TEST(NodeFaultsTest, RefusesToStartOnBadSettings) {
-  TestCluster cluster({.nodes = 3});
-  const auto expect = [&](const std::string& dir, const std::string& listen,
-                          const std::string& memory, int exit_code,
-                          const std::string& complaint) {
-    const RunResult run =
-        RunProgram({ProgramPath("octo-node"), "--endpoint", cluster.endpoint(),
-                    "--dir", dir, "--listen", listen},
-                   {.environment = {"OCTO_NODE_MEMORY=" + memory}});
-    EXPECT_EQ(run.exit_code, exit_code) << run;
-    EXPECT_TRUE(StrContains(run.err, complaint)) << run;
-  };
-  const std::string any = "127.0.0.1:0";
-  expect(cluster.node(0).dir(), any, "160MiB", 1, "in use");
-  expect(cluster.Path("a"), cluster.node(0).address(), "160MiB", 1, "in use");
-  expect(cluster.Path("b"), any, "1MiB", 2, "--memory");
-  WriteFile(cluster.Path("c/FORMAT"), "octothorpe node format 2\n");
-  expect(cluster.Path("c"), any, "160MiB", 1, "format");
-  EXPECT_EQ(FolderBytes(cluster.Path("c")), 25);
 }
 
 }  // namespace

@@ -72,22 +72,5 @@ TEST(RecodeTest, ConcurrentWritesAndDeletesWin) {
   }
 }
 
-TEST(RecodeTest, BadRequestsGetOneLineAndChangeNothing) {
-  TestCluster cluster;
-  cluster.CreateBucket("b", "rs-2-1");
-  const std::map<std::string, std::vector<std::string>> requests = {
-      {"needs 14 nodes", {"recode", "b", "--code", "rs-10-4"}},
-      {"no bucket", {"recode", "missing", "--code", "rs-2-2"}},
-      {"never been recoded", {"recode", "b"}},
-      {"nonsense", {"recode", "b", "--code", "nonsense"}}};
-  for (const auto& [cause, arguments] : requests) {
-    const RunResult result = cluster.Octo(arguments);
-    EXPECT_EQ(result.exit_code, 1) << result;
-    EXPECT_NE(result.err.find(cause), std::string::npos) << result;
-    EXPECT_EQ(result.err.find('\n'), result.err.size() - 1) << result;
-  }
-  EXPECT_EQ(Must(cluster.client().GetBucket("b")).code, "rs-2-1");
-}
-
 }  // namespace
 }  // namespace octo::test
