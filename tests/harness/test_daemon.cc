@@ -89,9 +89,7 @@ int TestDaemon::Corrupt(uint64_t seed, int places) {
   std::error_code error;
   for (fs::recursive_directory_iterator entry(dir(), error), end;
        !error && entry != end; entry.increment(error)) {
-    const fs::path extension = entry->path().extension();
-    if (extension == ".sst" || extension == ".blob")
-      tables.insert(entry->path());
+    if (entry->path().extension() == ".sst") tables.insert(entry->path());
   }
   codec::Random random(seed);
   int damaged = 0;

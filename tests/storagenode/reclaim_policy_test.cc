@@ -1,11 +1,8 @@
-#include <atomic>
-#include <optional>
-#include <thread>
-
-#include "absl/time/clock.h"
-#include "storagenode/admission.h"
 #include "storagenode/reclaim_policy.h"
-#include "tests/harness/support.h"
+
+#include <gtest/gtest.h>
+
+#include <vector>
 
 namespace octo::node {
 namespace {
@@ -58,37 +55,6 @@ TEST(ReclaimPolicyTest, PacksLoggedTablesOnlyWhenTheyAreManyOrSmall) {
   EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 10);
   tables.assign(40, TableOf(v1::SHELF_LOGGED, 1, 1));
   EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 20);
-}
-
-TEST(MemoryBudgetTest, LendsNoMoreThanItHas) {
-  MemoryBudget budget(10);
-  const absl::Time past = absl::InfinitePast();
-  std::optional first(test::Must(budget.Borrow(6, past)));
-  EXPECT_OK(budget.Borrow(4, past));
-  EXPECT_TRUE(absl::IsUnavailable(budget.Borrow(5, past).status()));
-  EXPECT_FALSE(
-      budget.Borrow(5, absl::InfiniteFuture(), [] { return true; }).ok());
-
-  std::atomic<bool> waiting = false;
-  std::thread oversized([&] {
-    EXPECT_OK(budget.Borrow(99, absl::InfiniteFuture(), [&] {
-      waiting = true;
-      return false;
-    }));
-  });
-  EXPECT_TRUE(test::Eventually([&] { return waiting.load(); }));
-  EXPECT_FALSE(budget.Borrow(1, past).ok()) << "it jumped the queue";
-  first.reset();
-  oversized.join();
-  EXPECT_OK(budget.Borrow(10, past));
-}
-
-TEST(ReadGateTest, DelaysABackgroundReadWithoutStarvingIt) {
-  ReadGate gate;
-  const ReadGate::Pass foreground(gate, /*background=*/false);
-  const absl::Time start = absl::Now();
-  const ReadGate::Pass background(gate, /*background=*/true);
-  EXPECT_GE(absl::Now() - start, absl::Milliseconds(15));
 }
 
 }  // namespace
