@@ -57,9 +57,9 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS passwd)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "etcd-server, libabsl-dev, libgrpc++-dev, \
-libisal-dev, libprotobuf-dev, libspdlog-dev, libssl-dev, pkg-config, \
-prometheus-cpp-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "etcd-server, libabsl-dev, \
+libgoogle-perftools-dev, libgrpc++-dev, libisal-dev, libprotobuf-dev, \
+libspdlog-dev, libssl-dev, pkg-config, prometheus-cpp-dev")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
     ${PROJECT_SOURCE_DIR}/deploy/debian/postinst

@@ -12,8 +12,4 @@ set_source_files_properties(command_line.cc settings_file.cc PROPERTIES
 set_source_files_properties(command_line.cc PROPERTIES
     COMPILE_DEFINITIONS OCTO_VERSION="${PROJECT_VERSION}")
 
-file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt)
-foreach(part ${parts})
-  cmake_path(GET part PARENT_PATH folder)
-  add_subdirectory(${folder})
-endforeach()
+add_subdirectory(http)
