@@ -37,9 +37,9 @@ struct StripeWriteOptions {
 };
 
 // Encodes the first stripe.length bytes of `data` and writes all chunks in
-// parallel. Returns the stripe as it is to be staged:
-// with checksums, and without a node for any chunk that was not stored. Fails,
-// naming the nodes, unless that stripe could lose one more chunk: with
+// parallel. Returns the stripe as it is to be staged: with checksums, and
+// without a node for any chunk that was not stored. Fails, naming the nodes,
+// unless that stripe is whole or could lose one more chunk: with
 // ResourceExhausted if one was full, else Unavailable.
 absl::StatusOr<v1::RoutedStripe> WriteStripe(ChannelPool& nodes,
                                              v1::RoutedStripe stripe,

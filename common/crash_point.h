@@ -1,4 +1,4 @@
-// Lets tests end a process at a chosen step, as a power cut would.
+// Lets tests end a process at a chosen step, as kill -9 would.
 #pragma once
 
 #include "absl/strings/string_view.h"
