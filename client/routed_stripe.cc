@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "codec/stripe_layout.h"
+#include "common/rpc_client.h"
 #include "common/text.h"
 
 namespace octo::client {
@@ -40,7 +41,8 @@ std::string DescribeChunk(const v1::RoutedStripe& stripe, int chunk,
 }
 
 std::string DescribeFailure(const absl::Status& status) {
-  if (absl::IsUnavailable(status)) return "unreachable";
+  // Any other Unavailable may be a live node's own account of its trouble.
+  if (IsUnreachable(status)) return "unreachable";
   if (absl::IsDeadlineExceeded(status)) return "no answer in time";
   return Printable(status.message().substr(0, 200));
 }

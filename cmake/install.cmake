@@ -22,7 +22,7 @@ foreach(header ${headers})
   install(FILES ${header} DESTINATION ${include_dir}/${folder})
 endforeach()
 install(DIRECTORY proto DESTINATION ${include_dir}
-        FILES_MATCHING PATTERN *.proto)
+        FILES_MATCHING PATTERN *.proto PATTERN etcd.proto EXCLUDE)
 install(TARGETS ${libraries} EXPORT OctothorpeTargets
         INCLUDES DESTINATION ${include_dir})
 

@@ -21,6 +21,7 @@ namespace octo {
 namespace {
 
 constexpr size_t kMaxChannels = 4096;
+constexpr char kCannotConnect[] = "cannot connect to ";
 
 gpr_timespec ToGrpcTime(absl::Time time) {
   if (time == absl::InfiniteFuture()) return gpr_inf_future(GPR_CLOCK_REALTIME);
@@ -162,7 +163,7 @@ class PendingCall {
     if (!message.starts_with("failed to connect")) return message;
     const size_t cause = message.rfind(": ");
     return absl::StrCat(
-        "cannot connect to ", request_.address,
+        kCannotConnect, request_.address,
         cause == std::string::npos ? "" : message.substr(cause));
   }
 
@@ -290,6 +291,11 @@ void CallGroup::Interrupt() {
 }
 
 size_t CallGroup::in_flight() const { return impl_->calls.size(); }
+
+bool IsUnreachable(const absl::Status& status) {
+  return absl::IsUnavailable(status) &&
+         absl::StartsWith(status.message(), kCannotConnect);
+}
 
 bool IsOutOfThreads(const absl::Status& status) {
   return absl::IsResourceExhausted(status) &&

@@ -87,6 +87,8 @@ class CallGroup {
   std::unique_ptr<Impl> impl_;
 };
 
+// No connection to the server could be made.
+bool IsUnreachable(const absl::Status& status);
 // The server had no thread to spare, and did nothing.
 bool IsOutOfThreads(const absl::Status& status);
 

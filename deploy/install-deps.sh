@@ -17,8 +17,8 @@ declare -A groups=(
     awscli openssl python3-boto3"
   [fuzz]="clang libclang-rt-dev"
   [lint]="clang-format clang-tidy flake8 git mypy node-typescript shellcheck"
-  [bench]="ceph-common ceph-mgr ceph-mon ceph-osd curl gnuplot-nox iproute2
-    libbenchmark-dev libgmock-dev linux-perf python3 util-linux"
+  [bench]="ceph-common ceph-mgr ceph-mon ceph-osd curl etcd-server gnuplot-nox
+    iproute2 libbenchmark-dev libgmock-dev linux-perf python3 util-linux"
 )
 # Node.js from outside Debian brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || groups[test]+=" npm"

@@ -1,19 +1,19 @@
-#!/usr/bin/env python3
-"""Measures what an object and a stripe take in etcd, on a local cluster.
+#!/usr/bin/python3
+"""Measures what an object and a stripe take in etcd, on a local cluster."""
 
-Usage: tests/bench/etcd_capacity.py BUILD_DIR [OBJECTS]
-"""
-
+import argparse
 import base64
 import json
 import os
-import pathlib
-import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
+from pathlib import Path
 from typing import Any
+
+from machine import print_table
+from octo_cluster import OctoCluster
 
 CODE = "rs-10-4"
 # The least that still makes a stripe of all fourteen chunks.
@@ -42,12 +42,9 @@ def usage(etcd: str) -> tuple[int, int]:
     return records, int(call(etcd, "maintenance/status", {})["dbSizeInUse"])
 
 
-def measure(octo: str, folder: pathlib.Path, count: int) -> None:
-    cluster = json.loads((folder / "cluster/cluster.json").read_text())
-    etcd = cluster["etcd"][0]["address"]
-    command = [octo, "--endpoint", cluster["endpoint"]]
-    subprocess.run([*command, "bucket", "create", "photos", "--code", CODE],
-                   check=True, stdout=subprocess.DEVNULL)
+def measure(cluster: OctoCluster, folder: Path, count: int) -> None:
+    etcd = cluster.layout["etcd"][0]["address"]
+    cluster.octo("bucket", "create", "photos", "--code", CODE)
     costs = []
     before = usage(etcd)
     for name, size in (("a", 0), ("b", STRIPE_BYTES)):
@@ -55,38 +52,31 @@ def measure(octo: str, folder: pathlib.Path, count: int) -> None:
         for i in range(count):
             file = folder / name / str(i).zfill(KEY_BYTES - 2)
             file.write_bytes(os.urandom(size))
-        subprocess.run([*command, "put", "-r", str(folder / name),
-                        f"photos/{name}"], check=True, capture_output=True)
+        cluster.octo("put", "-r", folder / name, f"photos/{name}")
         after = usage(etcd)
         costs.append([(a - b) // count for a, b in zip(after, before)])
         before = after
-    last = f"photos/b/{file.name}"
-    stat = subprocess.run([*command, "stat", "--json", last],
-                          check=True, capture_output=True)
-    codes = [stripe["code"] for stripe in json.loads(stat.stdout)["stripes"]]
+    stat = cluster.octo("stat", f"photos/b/{file.name}")
+    codes = [stripe["code"] for stripe in stat["stripes"]]
     if codes != [CODE]:
         sys.exit(f"an object has the stripes {codes}, not one of {CODE}")
     empty, striped = costs
-    print(f"{'':8}{'records':>10}{'database':>10}")
-    print(f"{'object':8}{empty[0]:10}{empty[1]:10}")
-    print(f"{'stripe':8}{striped[0] - empty[0]:10}{striped[1] - empty[1]:10}")
+    print_table(["bytes", "records", "database"],
+                [["object", *empty],
+                 ["stripe", *(a - b for a, b in zip(striped, empty))]])
 
 
 def main() -> None:
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    octo = str(pathlib.Path(sys.argv[1], "bin/octo").resolve())
-    count = int(sys.argv[2]) if len(sys.argv) == 3 else 2000
-    with tempfile.TemporaryDirectory() as folder:
-        place = ["--dir", f"{folder}/cluster"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--objects", type=int, default=2000)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cluster = OctoCluster(folder / "cluster", 14, "--coordinators", 2)
         try:
-            subprocess.run([octo, "cluster", "up", *place, "--nodes", "14",
-                            "--coordinators", "2"],
-                           check=True, stdout=subprocess.DEVNULL)
-            measure(octo, pathlib.Path(folder), count)
+            measure(cluster, folder, arguments.objects)
         finally:
-            subprocess.run([octo, "cluster", "down", *place], check=False,
-                           stdout=subprocess.DEVNULL)
+            cluster.stop()
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Runs a benchmark of docs/performance.md, as root, on an otherwise idle machine.
 #
-#   tests/bench/run.sh versus_ceph|shaped_drill|growth|cpu_stages|s3_gateway [--help]
+#   tests/bench/run.sh NAME [--help]
 #
-# Data goes under TMPDIR, which must be on the disk that you want measured.
+# NAME is versus_ceph, shaped_drill, growth, cpu_stages, s3_gateway or
+# etcd_capacity. Data goes under TMPDIR, which must be on the disk to be measured.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 

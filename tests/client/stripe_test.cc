@@ -394,6 +394,7 @@ TEST_P(StripeWriterTest, LeavesAChunkOutIfOneMoreCouldStillBeLost) {
   const absl::Status refused = s.Write();
   EXPECT_TRUE(absl::IsResourceExhausted(refused)) << refused;
   EXPECT_TRUE(absl::StrContains(refused.message(), "disk full")) << refused;
+  EXPECT_TRUE(absl::StrContains(refused.message(), ": down")) << refused;
   EXPECT_TRUE(absl::StrContains(refused.message(), FormatId(s.NodeOf(3))));
 }
 
