@@ -182,6 +182,7 @@ absl::StatusOr<RowsRead> ChunkStore::Read(uint64_t chunk_id,
   char* memory = nullptr;
   const uint64_t read_before = rocksdb::get_iostats_context()->bytes_read;
   OCTO_RETURN_IF_ERROR(WithEngine([&](StoreEngine& engine) {
+    engine.NoteRead();
     return ReadChunk(engine.index(), chunk_id, [&](const auto& chunk) {
       OCTO_RETURN_IF_ERROR(ValidateRows(rows, chunk.alpha()));
       const size_t row_bytes = chunk.sub_chunk_bytes();

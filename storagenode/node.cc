@@ -30,7 +30,8 @@ struct Node::Parts {
 };
 
 absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
-  // Two for writes, and one each for the store, reads, repairs and a recode.
+  // One each for the store, reads and a recode, and three for writes and
+  // repairs. By default that lets two repairs of htecx-10-4-64 overlap.
   const uint64_t share = (options.memory_bytes - kProgramBytes) / 6;
   OCTO_ASSIGN_OR_RETURN(auto endpoints, ParseEndpoints(options.endpoints));
   OCTO_ASSIGN_OR_RETURN(Client client,

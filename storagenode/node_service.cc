@@ -57,9 +57,9 @@ NodeService::NodeService(Identity& identity, ChunkStore& store,
     : identity_(identity),
       store_(store),
       client_(std::move(client)),
-      write_memory_(2 * budget_bytes),
+      write_memory_(budget_bytes * 3 / 2),
       read_memory_(budget_bytes),
-      repair_memory_(budget_bytes),
+      repair_memory_(budget_bytes * 3 / 2),
       intake_(store, coordinator),
       repairer_(intake_, repair_memory_, credentials) {}
 

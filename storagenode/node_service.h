@@ -19,8 +19,8 @@ namespace octo::node {
 // Thread-safe. It must outlive the server's handlers.
 class NodeService {
  public:
-  // Chunks being read and being repaired may each take up to `budget_bytes`,
-  // and those being written twice that. `client` recodes objects.
+  // Chunks being read may take up to `budget_bytes`, and those being written
+  // and repaired half as much again each. `client` recodes objects.
   NodeService(Identity& identity, ChunkStore& store,
               CoordinatorChannel& coordinator, Client client,
               const Credentials& credentials, uint64_t budget_bytes);

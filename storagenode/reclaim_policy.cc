@@ -83,8 +83,7 @@ std::vector<Table> Crowded(absl::Span<const Table> tables,
   const std::vector<Table> fresh = on(v1::SHELF_FRESH);
   uint64_t fresh_bytes = 0;
   for (const Table& table : fresh) fresh_bytes += table.usage->bytes;
-  if (fresh_bytes >= limits.packed_table_bytes ||
-      fresh.size() > kMaxFreshTables) {
+  if (fresh_bytes >= limits.fresh_bytes || fresh.size() > kMaxFreshTables) {
     return OneTableful(fresh, limits);
   }
   const std::vector<Table> logged = on(v1::SHELF_LOGGED);

@@ -17,6 +17,8 @@ struct ReclaimLimits {
   uint64_t write_buffer_bytes = 0;
   // The most that a rewrite may add before it frees anything.
   uint64_t room_bytes = 0;
+  // Fresh tables are packed once they hold this much.
+  uint64_t fresh_bytes = 0;
   // The node is idle or full, so even a little garbage is worth the work.
   bool thorough = false;
 };

@@ -83,14 +83,17 @@ absl::StatusOr<bool> Reclaimer::Step(const Conditions& conditions) {
   }
 
   const uint64_t available = space_.AvailableBytes();
+  const uint64_t table_bytes = space_.packed_table_bytes();
+  const uint64_t backlog_bytes = conditions.backlog_tables * table_bytes;
   const std::vector<Table> chosen = ChooseRewrite(
-      tables, {.packed_table_bytes = space_.packed_table_bytes(),
+      tables, {.packed_table_bytes = table_bytes,
                .write_buffer_bytes = space_.write_buffer_bytes(),
                .room_bytes = available - std::min(available, kSpareBytes),
+               .fresh_bytes = backlog_bytes,
                .thorough = conditions.thorough});
   if (chosen.empty()) return !surveyed;
   behind_ = fresh_bytes >
-            std::max<uint64_t>(4 * space_.packed_table_bytes(), 256 << 20);
+            std::max<uint64_t>(backlog_bytes + 3 * table_bytes, 256 << 20);
   const absl::Status status = Rewrite(chosen, conditions.stopping);
   behind_ = false;
   OCTO_RETURN_IF_ERROR(status);

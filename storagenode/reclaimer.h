@@ -30,6 +30,8 @@ class Reclaimer {
     uint64_t first_pending_fresh_slot = 0;
     // See ReclaimLimits.
     bool thorough = false;
+    // How many packed tables' worth of fresh ones may wait.
+    uint64_t backlog_tables = 1;
     std::function<bool()> stopping;
   };
 

@@ -19,6 +19,7 @@ StoreEngine::StoreEngine(std::unique_ptr<Database> database,
     : database_(std::move(database)),
       space_(space),
       idle_after_(options.idle_after),
+      busy_backlog_tables_(options.busy_backlog_tables),
       tables_(*database_),
       index_(*database_, std::bind_front(&TableMap::SlotFreed, &tables_)),
       writer_(*database_, index_, tables_, space, options.bypass_log_bytes),
@@ -48,6 +49,8 @@ absl::Status StoreEngine::Remove(absl::Span<const uint64_t> chunk_ids) {
   return absl::OkStatus();
 }
 
+void StoreEngine::NoteRead() { last_read_nanos_ = absl::GetCurrentTimeNanos(); }
+
 absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
   const absl::Time now = absl::Now();
   if (changed_) last_work_ = now;
@@ -60,9 +63,12 @@ absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
     last_flush_ = now;
     OCTO_RETURN_IF_ERROR(FlushAndCompact());
   }
+  const bool idle =
+      thorough && now - absl::FromUnixNanos(last_read_nanos_) >= idle_after_;
   const absl::StatusOr<bool> more = reclaimer_.Step(
       {.first_pending_fresh_slot = writer_.first_pending_fresh_slot(),
        .thorough = thorough,
+       .backlog_tables = idle ? 1 : busy_backlog_tables_,
        .stopping = stopping});
   if (more.value_or(true)) last_work_ = absl::Now();
   return more;

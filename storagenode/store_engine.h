@@ -24,9 +24,10 @@ class StoreEngine {
   ChunkIndex& index() { return index_; }
   const TableMap& tables() const { return tables_; }
 
-  // These two are thread-safe; see ChunkStore.
+  // These three are thread-safe; see ChunkStore.
   void PutAll(absl::Span<IncomingChunk> chunks);
   absl::Status Remove(absl::Span<const uint64_t> chunk_ids);
+  void NoteRead();
 
   // Does a bounded piece of upkeep, from one thread. True if there may be more.
   absl::StatusOr<bool> Tidy(const std::function<bool()>& stopping);
@@ -37,12 +38,14 @@ class StoreEngine {
   const std::unique_ptr<Database> database_;
   const DiskSpace& space_;
   const absl::Duration idle_after_;
+  const uint64_t busy_backlog_tables_;
   TableMap tables_;
   ChunkIndex index_;
   ChunkWriter writer_;
   Reclaimer reclaimer_;
 
   std::atomic<int64_t> last_put_nanos_;
+  std::atomic<int64_t> last_read_nanos_ = 0;
   // Since the last flush, and the last compaction of the index.
   std::atomic<bool> changed_ = true;
   std::atomic<uint64_t> removed_chunks_ = 0;

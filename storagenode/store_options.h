@@ -26,7 +26,11 @@ struct StoreOptions {
   uint64_t bypass_log_bytes = 2 << 20;
   // The size that small table files are packed to; 0 follows the disk's size.
   uint64_t packed_table_bytes = 0;
-  // After this long without a write, the store tidies up thoroughly.
+  // Packing reads and writes every byte again, so a store that is not idle lets
+  // this many packed tables' worth of small ones gather first.
+  uint64_t busy_backlog_tables = 4;
+  // After this long without a write, the store tidies up thoroughly. It is idle
+  // if it has served no read either.
   absl::Duration idle_after = absl::Seconds(5);
   // Keeps bulk data out of the page cache, where the file system allows it.
   bool direct_io = true;

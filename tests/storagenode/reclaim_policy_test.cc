@@ -10,7 +10,8 @@ namespace {
 constexpr uint64_t kMiB = 1 << 20;
 constexpr ReclaimLimits kBusy = {.packed_table_bytes = 100 * kMiB,
                                  .write_buffer_bytes = 12 * kMiB,
-                                 .room_bytes = 1000 * kMiB};
+                                 .room_bytes = 1000 * kMiB,
+                                 .fresh_bytes = 100 * kMiB};
 
 // Of chunks of 1 MiB.
 Table TableOf(v1::Shelf shelf, uint64_t chunks, uint64_t in_use) {
@@ -46,6 +47,17 @@ TEST(ReclaimPolicyTest, PacksFreshTablesOnceTheyFillALargeOne) {
   EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 0);
   tables.resize(40, tables[0]);
   EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 25);
+}
+
+TEST(ReclaimPolicyTest, LetsABacklogOfFreshTablesWaitUnlessTheyAreMany) {
+  ReclaimLimits limits = kBusy;
+  limits.fresh_bytes = 1000 * kMiB;
+  std::vector<Table> tables(249, TableOf(v1::SHELF_FRESH, 4, 4));
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 0);
+  tables.push_back(tables[0]);
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 25);
+  tables.assign(513, TableOf(v1::SHELF_FRESH, 1, 1));
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 100);
 }
 
 TEST(ReclaimPolicyTest, PacksLoggedTablesOnlyWhenTheyAreManyOrSmall) {

@@ -41,6 +41,7 @@ StoreTest::StoreTest()
                .reserve_bytes = 0,
                .bypass_log_bytes = kLarge.bytes(),
                .packed_table_bytes = 2 << 20,
+               .busy_backlog_tables = 1,
                .idle_after = absl::InfiniteDuration()} {
   test::Must(CreateFolders(options_.folder));
 }

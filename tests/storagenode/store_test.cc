@@ -145,6 +145,13 @@ TEST_F(StoreTest, PacksSmallTablesIntoFewLargeOnes) {
   for (uint64_t id = 1; id <= 96; ++id) EXPECT_OK(ReadBack(id, kLarge));
 }
 
+TEST_F(StoreTest, PacksABacklogOnceItIsIdle) {
+  options_.busy_backlog_tables = 4;
+  options_.idle_after = absl::Milliseconds(200);
+  Fill(1, 48, kLarge);
+  EXPECT_TRUE(Eventually([&] { return Files(".sst").size() <= 24; }));
+}
+
 TEST_F(StoreTest, AReadFollowsAChunkThatIsPackedUnderIt) {
   Fill(1, 1, kLarge);
   const std::string table = Files(".sst").front();
