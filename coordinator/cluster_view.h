@@ -11,7 +11,7 @@
 namespace octo::coordinator {
 
 enum class Liveness { kUp, kSuspect, kDead };
-enum class AdminState { kActive, kDraining, kRetired };
+enum class AdminState { kActive, kDraining, kRemoved };
 
 struct NodeView {
   uint64_t id = 0;
@@ -21,7 +21,7 @@ struct NodeView {
   AdminState state = AdminState::kActive;
   // When it first joined the cluster.
   int64_t joined_micros = 0;
-  // A retired node is dead. Any other is suspect until the term hears from it.
+  // A removed node is dead. Any other is suspect until the term hears from it.
   Liveness liveness = Liveness::kUp;
   // The start of the term, if `heard` is false.
   absl::Time last_heard;
@@ -55,7 +55,7 @@ class ClusterView {
  public:
   explicit ClusterView(std::vector<NodeView> nodes);
 
-  // In order of id, retired ones included.
+  // In order of id, removed ones included.
   const std::vector<NodeView>& nodes() const { return nodes_; }
   // Null if the node is unknown.
   const NodeView* Find(uint64_t id) const;

@@ -18,15 +18,15 @@ constexpr size_t kMaxNodes = 10'000;
 
 static_assert(static_cast<int>(AdminState::kDraining) ==
                   v1::NodeRecord::STATE_DRAINING &&
-              static_cast<int>(AdminState::kRetired) ==
-                  v1::NodeRecord::STATE_RETIRED);
+              static_cast<int>(AdminState::kRemoved) ==
+                  v1::NodeRecord::STATE_REMOVED);
 
 bool SameIdentity(const NodeView& node, const v1::HeartbeatRequest& heartbeat) {
   return node.address == heartbeat.address() && node.host == heartbeat.host() &&
          node.rack == heartbeat.rack();
 }
 
-absl::Status RetiredError(uint64_t node_id) {
+absl::Status RemovedError(uint64_t node_id) {
   return absl::FailedPreconditionError(absl::StrCat(
       "node ", FormatId(node_id),
       " was removed from this cluster; empty its data folder to add the disk "
@@ -61,7 +61,7 @@ absl::Status Membership::Load() {
         member.node.state = static_cast<AdminState>(record.state());
         member.node.last_heard = started_;
         member.node.joined_micros = record.joined_micros();
-        if (member.node.state != AdminState::kRetired) ++unheard_;
+        if (member.node.state != AdminState::kRemoved) ++unheard_;
         return absl::OkStatus();
       });
 }
@@ -93,7 +93,7 @@ absl::Time Membership::AwakeTime() {
 
 Liveness Membership::LivenessOf(const Member& member, absl::Time now) const {
   const absl::Duration silence = now - member.node.last_heard;
-  if (member.node.state == AdminState::kRetired || silence >= dead_after_) {
+  if (member.node.state == AdminState::kRemoved || silence >= dead_after_) {
     return Liveness::kDead;
   }
   if (!member.node.heard || member.leaving || silence >= kSuspectAfter) {
@@ -113,7 +113,7 @@ std::shared_ptr<const ClusterView> Membership::View() {
   for (auto& [id, member] : members_) {
     const Liveness liveness = LivenessOf(member, now);
     if (liveness > member.node.liveness && member.node.heard &&
-        member.node.state != AdminState::kRetired) {
+        member.node.state != AdminState::kRemoved) {
       LogWarning("node %s at %s is %s", FormatId(id), member.node.address,
                  liveness == Liveness::kDead ? "dead" : "suspect");
     }
@@ -169,14 +169,14 @@ absl::Status Membership::SetState(uint64_t node_id, AdminState state) {
         "there is no node ", FormatId(node_id), "; see `octo node list`"));
   }
   if (member->node.state == state) return absl::OkStatus();
-  if (member->node.state == AdminState::kRetired) return RetiredError(node_id);
+  if (member->node.state == AdminState::kRemoved) return RemovedError(node_id);
   member->node.state = state;
   OCTO_RETURN_IF_ERROR(Store(*member));
 
   absl::MutexLock lock(&mutex_);
   NodeView& node = members_[node_id].node;
   node.state = state;
-  if (state == AdminState::kRetired && !node.heard) --unheard_;
+  if (state == AdminState::kRemoved && !node.heard) --unheard_;
   view_ = nullptr;
   return absl::OkStatus();
 }
@@ -185,8 +185,8 @@ absl::Status Membership::StoreIdentity(const v1::HeartbeatRequest& heartbeat) {
   absl::MutexLock storing(&store_mutex_);
   const std::optional<Member> known = Lookup(heartbeat.node_id());
   Member member = known.value_or(Member());
-  if (member.node.state == AdminState::kRetired) {
-    return RetiredError(heartbeat.node_id());
+  if (member.node.state == AdminState::kRemoved) {
+    return RemovedError(heartbeat.node_id());
   }
   if (!known) {
     if (View()->nodes().size() >= kMaxNodes) {
@@ -241,7 +241,7 @@ absl::Status Membership::Observe(const v1::HeartbeatRequest& heartbeat) {
   const absl::Time now = NowForgivingStalls();
   Member& member = members_[heartbeat.node_id()];
   NodeView& node = member.node;
-  if (node.state == AdminState::kRetired) return RetiredError(node.id);
+  if (node.state == AdminState::kRemoved) return RemovedError(node.id);
 
   const bool same_run = node.incarnation == heartbeat.incarnation();
   // A heartbeat that its node's farewell overtook says nothing new.

@@ -31,11 +31,11 @@ class Membership {
   // have not yet found this coordinator.
   std::shared_ptr<const ClusterView> SettledView();
 
-  // Durable. NotFound for an unknown node; a retired one stays retired.
+  // Durable. NotFound for an unknown node; a removed one stays removed.
   absl::Status SetState(uint64_t node_id, AdminState state);
 
   // Registers the node if it is new. The caller has checked the cluster and
-  // the stamp. FailedPrecondition if the node is retired, is one too many, or
+  // the stamp. FailedPrecondition if the node is removed, is one too many, or
   // is up as another process at another address.
   absl::Status Observe(const v1::HeartbeatRequest& heartbeat);
 
@@ -70,7 +70,7 @@ class Membership {
   absl::Mutex store_mutex_;
   absl::Mutex mutex_;
   std::map<uint64_t, Member> members_;
-  // Nodes, not retired, that have sent this term no heartbeat.
+  // Nodes, not removed, that have sent this term no heartbeat.
   int unheard_ = 0;
   // When the term began, plus the time for which this process has stood still.
   absl::Time started_;

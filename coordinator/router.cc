@@ -8,7 +8,7 @@ namespace {
 v1::Route MakeRoute(const NodeView* node, const GrantScope& scope,
                     absl::string_view secret, absl::Time now) {
   v1::Route route;
-  if (node == nullptr || node->state == AdminState::kRetired) return route;
+  if (node == nullptr || node->state == AdminState::kRemoved) return route;
   route.set_address(node->address);
   *route.mutable_grant() = scope.Sign(secret, now + kGrantLifetime);
   route.set_suspect(!node->up());

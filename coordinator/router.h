@@ -17,11 +17,11 @@ class Router {
   Router(std::string grant_secret, Clock clock)
       : secret_(std::move(grant_secret)), clock_(std::move(clock)) {}
 
-  // Chunks that are stored nowhere, or on retired nodes, get an empty route.
+  // Chunks that are stored nowhere, or on removed nodes, get an empty route.
   v1::RoutedStripe ForRead(const ClusterView& view, v1::Stripe stripe) const;
 
   // For writing stripe.chunks[index], whose node and id are already the new
-  // ones. Empty if the node is unknown or retired.
+  // ones. Empty if the node is unknown or removed.
   v1::Route ForWrite(const ClusterView& view, const v1::Stripe& stripe,
                      uint32_t index) const;
 

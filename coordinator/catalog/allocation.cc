@@ -76,7 +76,7 @@ absl::Status TooFewNodes(const ClusterView& view, const v1::PutTicket& ticket,
   int full = 0;
   int closed = 0;
   for (const NodeView& node : view.nodes()) {
-    members += node.state != AdminState::kRetired;
+    members += node.state != AdminState::kRemoved;
     up += node.up();
     closed += node.up() && !node.writable();
     full += node.writable() && node.free_bytes < ChunkBytesOf(code, stripe);
@@ -215,7 +215,7 @@ absl::StatusOr<v1::Stripe> AcceptStripe(Term& term, const v1::PutTicket& ticket,
             "the stripe has two chunks on node ", FormatId(chunk.node_id())));
       }
     }
-    if (node == nullptr || node->state == AdminState::kRetired) {
+    if (node == nullptr || node->state == AdminState::kRemoved) {
       chunk.clear_node_id();
       chunk.clear_id();
       missing |= codec::ChunkBit(index);

@@ -26,7 +26,7 @@ absl::Status AwaitNodes(Rebuild& rebuild) {
     const auto view = term.membership().View();
     const bool awaited = std::any_of(
         view->nodes().begin(), view->nodes().end(), [](const NodeView& node) {
-          return !node.heard && node.state != AdminState::kRetired;
+          return !node.heard && node.state != AdminState::kRemoved;
         });
     // Nodes that joined after a backup cannot be awaited by name.
     if (!awaited && term.now() - term.started() >= kSuspectAfter / 2) break;
@@ -138,7 +138,7 @@ absl::Status CollectHeaders(Rebuild& rebuild) {
   for (const NodeView& node : view->nodes()) {
     if (read.contains(node.id)) {
       rebuild.report.add_read_nodes(node.id);
-    } else if (node.state != AdminState::kRetired) {
+    } else if (node.state != AdminState::kRemoved) {
       rebuild.report.add_unread_nodes(node.id);
     }
   }

@@ -107,7 +107,7 @@ std::string RiskOfResuming(Term& term, const v1::RebuildReport& report) {
                                 report.read_nodes().end());
   const auto view = term.membership().View();
   for (const NodeView& node : view->nodes()) {
-    if (node.state == AdminState::kRetired || read.contains(node.id)) continue;
+    if (node.state == AdminState::kRemoved || read.contains(node.id)) continue;
     return absl::StrCat("the last rebuild did not read node ",
                         FormatId(node.id),
                         "; start that node and rebuild again");

@@ -140,7 +140,7 @@ AuditProgress Auditor::Progress(uint64_t request_id) const {
   AuditProgress progress;
   absl::MutexLock lock(&mutex_);
   for (const NodeView& node : view->nodes()) {
-    if (node.state == AdminState::kRetired) continue;
+    if (node.state == AdminState::kRemoved) continue;
     const auto state = states_.find(node.id);
     const bool covered =
         state != states_.end() && state->second.Covers(node, request_id);

@@ -86,7 +86,7 @@ absl::Status Dispatcher::EndCommit(const Drill& drill) {
   if (drill.report().failed_stripes() == 0) {
     CrashPoint("coordinator.drill.rebuilt");
     for (uint64_t id : drill.nodes()) {
-      status.Update(term_.membership().SetState(id, AdminState::kRetired));
+      status.Update(term_.membership().SetState(id, AdminState::kRemoved));
       if (status.ok()) LogInfo("node %s was removed by a drill", FormatId(id));
     }
   } else {

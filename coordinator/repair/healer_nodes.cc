@@ -24,7 +24,7 @@ absl::StatusOr<uint64_t> ResolveNode(const ClusterView& view,
   std::vector<uint64_t> matches;
   for (const NodeView& node : view.nodes()) {
     const std::string id = FormatId(node.id);
-    if (node.state == AdminState::kRetired
+    if (node.state == AdminState::kRemoved
             ? id == prefix
             : !prefix.empty() && absl::StartsWith(id, prefix)) {
       matches.push_back(node.id);
@@ -50,7 +50,7 @@ absl::StatusOr<uint64_t> ChooseDrillNode(const ClusterView& view,
   for (const auto& [id, holding] : holdings) {
     const NodeView* node = view.Find(id);
     if (holding.chunks == 0 || node == nullptr ||
-        node->state == AdminState::kRetired) {
+        node->state == AdminState::kRemoved) {
       continue;
     }
     const std::pair rank(holding.condition.presence != Presence::kUp,
@@ -225,7 +225,7 @@ absl::Status Healer::RemoveNode(ServerCall&,
   OCTO_ASSIGN_OR_RETURN(const uint64_t id, ResolveNode(*view, request.node()));
   OCTO_RETURN_IF_ERROR(RefuseDuringDrill(id));
   response->set_id(id);
-  if (view->Find(id)->state == AdminState::kRetired) return absl::OkStatus();
+  if (view->Find(id)->state == AdminState::kRemoved) return absl::OkStatus();
 
   OCTO_RETURN_IF_ERROR(LearnHealth({}));
   monitor_.Refresh();
@@ -238,7 +238,7 @@ absl::Status Healer::RemoveNode(ServerCall&,
         Counted(holding.chunks, "chunk"), "; run `octo node drain ",
         FormatId(id), " --wait` first, or add --force to have them rebuilt"));
   }
-  OCTO_RETURN_IF_ERROR(term_.membership().SetState(id, AdminState::kRetired));
+  OCTO_RETURN_IF_ERROR(term_.membership().SetState(id, AdminState::kRemoved));
   LogInfo("node %s was removed, with %s", FormatId(id),
           Counted(holding.chunks, "chunk"));
   response->set_lost_chunks(holding.chunks);

@@ -14,12 +14,12 @@ void NodeWatch::SetReachable(uint64_t node_id, bool reachable) {
 }
 
 bool NodeWatch::Awaited(const NodeView& node, absl::Time now) const {
-  return !node.heard && node.state != AdminState::kRetired &&
+  return !node.heard && node.state != AdminState::kRemoved &&
          now - term_start_ < kSettleTime;
 }
 
 Presence NodeWatch::PresenceOf(const NodeView& node, absl::Time now) {
-  if (node.state == AdminState::kRetired) return Presence::kDead;
+  if (node.state == AdminState::kRemoved) return Presence::kDead;
   if (node.up() && !unreachable_.contains(node.id)) {
     away_since_.erase(node.id);
     return Presence::kUp;

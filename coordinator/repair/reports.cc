@@ -93,7 +93,7 @@ v1::NodeReport ReportNode(const NodeView& node, const NodeHoldings& holdings,
 void ReportNodes(const ClusterView& view, const NodeHoldings& holdings,
                  absl::Time now, v1::GetStatusResponse* status) {
   for (const NodeView& node : view.nodes()) {
-    if (node.state == AdminState::kRetired) {
+    if (node.state == AdminState::kRemoved) {
       status->add_removed_nodes(node.id);
       continue;
     }

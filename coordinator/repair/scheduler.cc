@@ -25,7 +25,7 @@ bool Scheduler::DetectOutage(const Round& round) {
   int quiet = 0;
   for (const auto& [id, holding] : round.holdings()) {
     const NodeView* node = round.view().Find(id);
-    if (node == nullptr || node->state == AdminState::kRetired) continue;
+    if (node == nullptr || node->state == AdminState::kRemoved) continue;
     const Presence presence = holding.condition.presence;
     if (presence != Presence::kUp) {
       if (holding.chunks == 0 || written_off_.contains(id)) continue;

@@ -210,7 +210,7 @@ v1::ScrubProgress Scrubber::Progress() const {
   const State never;
   absl::MutexLock lock(&mutex_);
   for (const NodeView& node : view->nodes()) {
-    if (node.state == AdminState::kRetired) continue;
+    if (node.state == AdminState::kRemoved) continue;
     const auto found = states_.find(node.id);
     const State& state = found == states_.end() ? never : found->second;
     const v1::ScrubRecord& record = state.record;

@@ -85,7 +85,7 @@ TEST_F(JobRunnerTest, AnAttemptThatWasOvertakenCommitsNothing) {
 TEST_F(JobRunnerTest, ANodeThatWasRemovedMeanwhileIsGivenNothing) {
   meanwhile_ = [this] {
     Must(cluster_.term().membership().SetState(job_.worker(),
-                                               AdminState::kRetired));
+                                               AdminState::kRemoved));
   };
   EXPECT_FALSE(RunIt().status.ok());
   EXPECT_TRUE(Unchanged());

@@ -104,10 +104,10 @@ TEST(MembershipTest, HeartbeatsWriteOnlyWhatIsDurable) {
   EXPECT_EQ(NodeOf(cluster, 1).address, "127.0.0.1:77");
 }
 
-TEST(MembershipTest, AdminStatesAreDurableAndRetirementIsFinal) {
+TEST(MembershipTest, AdminStatesAreDurableAndRemovalIsFinal) {
   FakeCluster cluster;
   ASSERT_OK(cluster.term().membership().SetState(1, AdminState::kDraining));
-  ASSERT_OK(cluster.term().membership().SetState(2, AdminState::kRetired));
+  ASSERT_OK(cluster.term().membership().SetState(2, AdminState::kRemoved));
   cluster.Restart();
   EXPECT_TRUE(NodeOf(cluster, 1).up());
   EXPECT_FALSE(NodeOf(cluster, 1).writable());
