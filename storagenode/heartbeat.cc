@@ -27,7 +27,8 @@ void SetGauge(const std::string& name, const std::string& help,
 void Publish(const StoreState& state) {
   SetGauge("capacity_bytes", "What the node can hold.", state.capacity_bytes);
   SetGauge("free_bytes", "What the node will still accept.", state.free_bytes);
-  SetGauge("chunk_bytes", "Bytes of the chunks held.", state.chunk_bytes);
+  SetGauge("used_bytes", "Bytes of the chunks held, garbage included.",
+           state.chunk_bytes);
   SetGauge("chunks", "Chunks held.", state.chunk_count);
   SetGauge("damaged_chunks", "Chunks known to be damaged.",
            state.damaged_count);

@@ -75,7 +75,7 @@ Json DecodingJson(const CodeReport& report) {
     vector.Add(Json::Object()
                    .Set("chunks", k + extra)
                    .Set("losses", m - extra)
-                   .Set("code", survived.share)
+                   .Set("survived", survived.share)
                    .Set("sampled", survived.sampled)
                    .Set("random_gf2", codec::RandomCodeDecodes(2, k, extra))
                    .Set("random_gf4", codec::RandomCodeDecodes(4, k, extra)));

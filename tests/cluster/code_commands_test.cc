@@ -40,6 +40,8 @@ TEST(CodeCommandTest, DescribesACode) {
   EXPECT_TRUE(absl::StrContains(text.out, "RANDOM GF(4)")) << text;
   // The extended Hamming code: 14 of the 70 sets of four are codewords.
   EXPECT_TRUE(absl::StrContains(text.out, "80.00 %")) << text;
+  const Json binary = OctoCode({"describe", "bxor-4-4-3", "--json"}).json();
+  EXPECT_DOUBLE_EQ(binary["decoding_probability"][0]["survived"].number(), 0.8);
 }
 
 TEST(CodeCommandTest, ExportsTheCodeThatIsUsed) {
