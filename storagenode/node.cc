@@ -30,14 +30,15 @@ struct Node::Parts {
 };
 
 absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
-  // One each for the store, reads and a recode, and three for writes and
-  // repairs. By default that lets two repairs of htecx-10-4-64 overlap.
-  const uint64_t share = (options.memory_bytes - kProgramBytes) / 6;
+  // A quarter each for writes and repairs, which by default lets two repairs of
+  // htecx-10-4-64 overlap. A sixth each for the store, reads and a recode.
+  const uint64_t quarter = (options.memory_bytes - kProgramBytes) / 4;
+  const uint64_t sixth = (options.memory_bytes - kProgramBytes) / 6;
   OCTO_ASSIGN_OR_RETURN(auto endpoints, ParseEndpoints(options.endpoints));
   OCTO_ASSIGN_OR_RETURN(Client client,
                         Client::Create({.endpoints = options.endpoints,
                                         .credentials = options.credentials,
-                                        .memory_bytes = share}));
+                                        .memory_bytes = sixth}));
   auto parts = std::make_unique<Parts>();
   OCTO_ASSIGN_OR_RETURN(parts->folder_lock,
                         ClaimDataFolder(options.folder, "node", kFolderFormat));
@@ -46,13 +47,16 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
       std::move(endpoints), options.credentials);
   parts->store = std::make_unique<ChunkStore>(
       StoreOptions{.folder = options.folder,
-                   .memory_bytes = share,
+                   .memory_bytes = sixth,
                    .reserve_bytes = options.reserve_bytes,
                    .capacity_bytes = options.capacity_bytes,
                    .direct_io = !options.buffered_io});
   parts->service = std::make_unique<NodeService>(
       *parts->identity, *parts->store, *parts->coordinator, std::move(client),
-      options.credentials, share);
+      options.credentials,
+      NodeService::Budgets{.write_bytes = quarter,
+                           .read_bytes = sixth,
+                           .repair_bytes = quarter});
   parts->server = std::make_unique<RpcServer>(RpcServerOptions{
       .listen = options.listen, .credentials = options.credentials});
   parts->service->AddTo(*parts->server);

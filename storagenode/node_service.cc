@@ -53,13 +53,13 @@ absl::Cord ToCord(ReplyBuffer buffer) {
 
 NodeService::NodeService(Identity& identity, ChunkStore& store,
                          CoordinatorChannel& coordinator, Client client,
-                         const Credentials& credentials, uint64_t budget_bytes)
+                         const Credentials& credentials, const Budgets& budgets)
     : identity_(identity),
       store_(store),
       client_(std::move(client)),
-      write_memory_(budget_bytes * 3 / 2),
-      read_memory_(budget_bytes),
-      repair_memory_(budget_bytes * 3 / 2),
+      write_memory_(budgets.write_bytes),
+      read_memory_(budgets.read_bytes),
+      repair_memory_(budgets.repair_bytes),
       intake_(store, coordinator),
       repairer_(intake_, repair_memory_, credentials) {}
 

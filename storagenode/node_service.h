@@ -19,11 +19,17 @@ namespace octo::node {
 // Thread-safe. It must outlive the server's handlers.
 class NodeService {
  public:
-  // Chunks being read may take up to `budget_bytes`, and those being written
-  // and repaired half as much again each. `client` recodes objects.
+  // How much memory chunks may take, by what is being done with them.
+  struct Budgets {
+    uint64_t write_bytes = 0;
+    uint64_t read_bytes = 0;
+    uint64_t repair_bytes = 0;
+  };
+
+  // `client` recodes objects.
   NodeService(Identity& identity, ChunkStore& store,
               CoordinatorChannel& coordinator, Client client,
-              const Credentials& credentials, uint64_t budget_bytes);
+              const Credentials& credentials, const Budgets& budgets);
 
   void AddTo(RpcServer& server);
 
