@@ -10,6 +10,10 @@ constexpr double kBusyGarbageShare = 0.4;
 constexpr double kThoroughGarbageShare = 0.1;
 // Every ingestion takes time in proportion to the number of fresh tables.
 constexpr size_t kMaxFreshTables = 512;
+// How far packing may lag before writers are slowed: in packed tables beyond
+// the backlog, but at least so many bytes, which matters on small disks.
+constexpr uint64_t kLagTables = 3;
+constexpr uint64_t kLeastLagBytes = 256 << 20;
 // Logged rows have been written twice already, so they are packed only to keep
 // the number of files in hand.
 constexpr size_t kMaxLoggedTables = 8192;
@@ -83,7 +87,9 @@ std::vector<Table> Crowded(absl::Span<const Table> tables,
   const std::vector<Table> fresh = on(v1::SHELF_FRESH);
   uint64_t fresh_bytes = 0;
   for (const Table& table : fresh) fresh_bytes += table.usage->bytes;
-  if (fresh_bytes >= limits.fresh_bytes || fresh.size() > kMaxFreshTables) {
+  const uint64_t may_wait = limits.lull ? 1 : limits.backlog_tables;
+  if (fresh_bytes >= may_wait * limits.packed_table_bytes ||
+      fresh.size() > kMaxFreshTables) {
     return OneTableful(fresh, limits);
   }
   const std::vector<Table> logged = on(v1::SHELF_LOGGED);
@@ -109,6 +115,20 @@ std::vector<Table> ChooseRewrite(absl::Span<const Table> tables,
   // table alone would not make them fewer.
   std::vector<Table> crowded = Crowded(tables, limits);
   return crowded.size() > 1 ? crowded : MostGarbage(tables, limits);
+}
+
+bool IsBehind(absl::Span<const Table> tables, const ReclaimLimits& limits) {
+  size_t files = 0;
+  uint64_t bytes = 0;
+  for (const Table& table : tables) {
+    if (table.shelf != v1::SHELF_FRESH) continue;
+    ++files;
+    bytes += table.file_bytes;
+  }
+  const uint64_t most_bytes =
+      (limits.backlog_tables + kLagTables) * limits.packed_table_bytes;
+  return files > 2 * kMaxFreshTables ||
+         bytes > std::max(most_bytes, kLeastLagBytes);
 }
 
 }  // namespace octo::node

@@ -64,10 +64,8 @@ absl::StatusOr<bool> Reclaimer::Step(const Conditions& conditions) {
 
   const std::vector<Table> tables = tables_.List();
   std::vector<Table> unused;
-  uint64_t fresh_bytes = 0;
   packed_changed_ = false;
   for (const Table& table : tables) {
-    if (table.shelf == v1::SHELF_FRESH) fresh_bytes += table.file_bytes;
     if (!table.settled) {
       packed_changed_ |= table.shelf == v1::SHELF_PACKED;
     } else if (table.usage.has_value() && table.usage->chunks == 0) {
@@ -83,17 +81,16 @@ absl::StatusOr<bool> Reclaimer::Step(const Conditions& conditions) {
   }
 
   const uint64_t available = space_.AvailableBytes();
-  const uint64_t table_bytes = space_.packed_table_bytes();
-  const uint64_t backlog_bytes = conditions.backlog_tables * table_bytes;
-  const std::vector<Table> chosen = ChooseRewrite(
-      tables, {.packed_table_bytes = table_bytes,
-               .write_buffer_bytes = space_.write_buffer_bytes(),
-               .room_bytes = available - std::min(available, kSpareBytes),
-               .fresh_bytes = backlog_bytes,
-               .thorough = conditions.thorough});
+  const ReclaimLimits limits = {
+      .packed_table_bytes = space_.packed_table_bytes(),
+      .write_buffer_bytes = space_.write_buffer_bytes(),
+      .room_bytes = available - std::min(available, kSpareBytes),
+      .backlog_tables = conditions.backlog_tables,
+      .thorough = conditions.thorough,
+      .lull = conditions.lull};
+  const std::vector<Table> chosen = ChooseRewrite(tables, limits);
   if (chosen.empty()) return !surveyed;
-  behind_ = fresh_bytes >
-            std::max<uint64_t>(backlog_bytes + 3 * table_bytes, 256 << 20);
+  behind_ = IsBehind(tables, limits);
   const absl::Status status = Rewrite(chosen, conditions.stopping);
   behind_ = false;
   OCTO_RETURN_IF_ERROR(status);

@@ -28,10 +28,10 @@ class Reclaimer {
   struct Conditions {
     // Fresh slots from here up may be in a table, but not yet in the index.
     uint64_t first_pending_fresh_slot = 0;
-    // See ReclaimLimits.
-    bool thorough = false;
-    // How many packed tables' worth of fresh ones may wait.
+    // See ReclaimLimits for these three.
     uint64_t backlog_tables = 1;
+    bool thorough = false;
+    bool lull = false;
     std::function<bool()> stopping;
   };
 

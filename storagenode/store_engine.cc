@@ -63,12 +63,13 @@ absl::StatusOr<bool> StoreEngine::Tidy(const std::function<bool()>& stopping) {
     last_flush_ = now;
     OCTO_RETURN_IF_ERROR(FlushAndCompact());
   }
-  const bool idle =
+  const bool lull =
       thorough && now - absl::FromUnixNanos(last_read_nanos_) >= idle_after_;
   const absl::StatusOr<bool> more = reclaimer_.Step(
       {.first_pending_fresh_slot = writer_.first_pending_fresh_slot(),
+       .backlog_tables = busy_backlog_tables_,
        .thorough = thorough,
-       .backlog_tables = idle ? 1 : busy_backlog_tables_,
+       .lull = lull,
        .stopping = stopping});
   if (more.value_or(true)) last_work_ = absl::Now();
   return more;

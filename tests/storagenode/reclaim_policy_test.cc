@@ -10,8 +10,7 @@ namespace {
 constexpr uint64_t kMiB = 1 << 20;
 constexpr ReclaimLimits kBusy = {.packed_table_bytes = 100 * kMiB,
                                  .write_buffer_bytes = 12 * kMiB,
-                                 .room_bytes = 1000 * kMiB,
-                                 .fresh_bytes = 100 * kMiB};
+                                 .room_bytes = 1000 * kMiB};
 
 // Of chunks of 1 MiB.
 Table TableOf(v1::Shelf shelf, uint64_t chunks, uint64_t in_use) {
@@ -51,13 +50,42 @@ TEST(ReclaimPolicyTest, PacksFreshTablesOnceTheyFillALargeOne) {
 
 TEST(ReclaimPolicyTest, LetsABacklogOfFreshTablesWaitUnlessTheyAreMany) {
   ReclaimLimits limits = kBusy;
-  limits.fresh_bytes = 1000 * kMiB;
+  limits.backlog_tables = 10;
   std::vector<Table> tables(249, TableOf(v1::SHELF_FRESH, 4, 4));
   EXPECT_EQ(ChooseRewrite(tables, limits).size(), 0);
   tables.push_back(tables[0]);
   EXPECT_EQ(ChooseRewrite(tables, limits).size(), 25);
   tables.assign(513, TableOf(v1::SHELF_FRESH, 1, 1));
   EXPECT_EQ(ChooseRewrite(tables, limits).size(), 100);
+}
+
+TEST(ReclaimPolicyTest, PacksTheBacklogInALull) {
+  ReclaimLimits limits = kBusy;
+  limits.backlog_tables = 10;
+  limits.lull = true;
+  const std::vector<Table> tables(25, TableOf(v1::SHELF_FRESH, 4, 4));
+  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 25);
+}
+
+TEST(ReclaimPolicyTest, SlowsWritersAtTheSameBacklogInALullOrNot) {
+  for (const bool lull : {false, true}) {
+    ReclaimLimits limits = kBusy;
+    limits.backlog_tables = 4;
+    limits.lull = lull;
+    std::vector<Table> tables(174, TableOf(v1::SHELF_FRESH, 4, 4));
+    EXPECT_FALSE(IsBehind(tables, limits));
+    tables.resize(176, tables[0]);
+    EXPECT_TRUE(IsBehind(tables, limits));
+  }
+}
+
+TEST(ReclaimPolicyTest, SlowsWritersWhenFreshTablesAreTooMany) {
+  ReclaimLimits limits = kBusy;
+  limits.packed_table_bytes = 1024 * kMiB;
+  std::vector<Table> tables(1024, TableOf(v1::SHELF_FRESH, 2, 2));
+  EXPECT_FALSE(IsBehind(tables, limits));
+  tables.push_back(tables[0]);
+  EXPECT_TRUE(IsBehind(tables, limits));
 }
 
 TEST(ReclaimPolicyTest, PacksLoggedTablesOnlyWhenTheyAreManyOrSmall) {

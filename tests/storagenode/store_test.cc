@@ -145,6 +145,14 @@ TEST_F(StoreTest, PacksSmallTablesIntoFewLargeOnes) {
   for (uint64_t id = 1; id <= 96; ++id) EXPECT_OK(ReadBack(id, kLarge));
 }
 
+TEST_F(StoreTest, PacksOnlyAFullBacklogWhileItIsBusy) {
+  options_.busy_backlog_tables = 4;
+  Fill(1, 60, kLarge);
+  EXPECT_GE(Files(".sst").size(), 60);
+  Fill(61, 70, kLarge);
+  EXPECT_TRUE(Eventually([&] { return Files(".sst").size() < 68; }));
+}
+
 TEST_F(StoreTest, PacksABacklogOnceItIsIdle) {
   options_.busy_backlog_tables = 4;
   options_.idle_after = absl::Milliseconds(200);
