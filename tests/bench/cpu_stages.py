@@ -59,7 +59,6 @@ def main() -> None:
     columns: dict[str, dict[str, float]] = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        cluster = OctoCluster(folder / "cluster", 15)
 
         def add(title: str, work: Callable[[], int]) -> None:
             moved: list[int] = []
@@ -68,14 +67,18 @@ def main() -> None:
             columns[title] = {s: samples[s] * scale for s in list(STAGES)[1:]}
             columns[title]["total"] = sum(columns[title].values())
 
-        for load in (Load(4 * MIB, 16, 256), Load(64 * MIB, 4, 32)):
-            cluster.delete(load)
+        small, large = Load(4 * MIB, 16, 256), Load(64 * MIB, 4, 32)
+        for load in (small, large):
+            # Each load has a cluster of its own: together they are enough for
+            # the nodes to start packing, in the middle of some other column.
+            cluster = OctoCluster(folder / str(load.size), 15)
             for verb, move in (("put", cluster.put), ("get", cluster.get)):
                 add(f"{verb} {load.size // MIB} MiB",
                     lambda: bool(move(load)) * load.size * load.count)
-        cluster.kill_node()
-        add("rebuild", lambda: cluster.rebuild_node().lost_bytes)
-        cluster.stop()
+            if load is large:
+                cluster.kill_node()
+                add("rebuild", lambda: cluster.rebuild_node().lost_bytes)
+            cluster.stop()
     print_table(["CPU-s/GB", *columns],
                 ([stage, *(column[stage] for column in columns.values())]
                  for stage in columns["rebuild"]))
