@@ -1,5 +1,6 @@
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <atomic>
 #include <filesystem>
 #include <random>
@@ -148,9 +149,21 @@ TEST_F(StoreTest, PacksSmallTablesIntoFewLargeOnes) {
 TEST_F(StoreTest, PacksOnlyAFullBacklogWhileItIsBusy) {
   options_.busy_backlog_tables = 4;
   Fill(1, 60, kLarge);
-  EXPECT_GE(Files(".sst").size(), 60);
+  std::vector<std::string> tables = Files(".sst");
+  tables.resize(60);
+  const auto left = [&] {
+    return std::ranges::count_if(tables, [](const std::string& file) {
+      return std::filesystem::exists(file);
+    });
+  };
+  // Between dropping these two tables, the store has had its chance to pack.
+  for (const int id : {60, 59}) {
+    ASSERT_OK(store().Remove({static_cast<uint64_t>(id)}));
+    ASSERT_TRUE(Eventually([&] { return left() < id; }));
+  }
+  EXPECT_EQ(left(), 58);
   Fill(61, 70, kLarge);
-  EXPECT_TRUE(Eventually([&] { return Files(".sst").size() < 68; }));
+  EXPECT_TRUE(Eventually([&] { return left() < 58; }));
 }
 
 TEST_F(StoreTest, PacksABacklogOnceItIsIdle) {
