@@ -222,7 +222,9 @@ class WriteBatcher::Writes : public ChunkWrites {
  public:
   explicit Writes(WriteBatcher& batcher) : batcher_(batcher) {}
   ~Writes() override {
-    for (const std::shared_ptr<Write>& write : writes_) Abandon(*write);
+    // Newest first. Ending a call lets the writes behind it go out, so those
+    // must have been abandoned by then.
+    for (; !writes_.empty(); writes_.pop_back()) Abandon(*writes_.back());
   }
 
   void Start(const std::string& address, const v1::WriteChunkRequest& request,

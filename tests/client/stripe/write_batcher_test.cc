@@ -118,7 +118,8 @@ TEST_F(WriteBatcherTest, DropsOnlyWhatNobodyWaitsFor) {
   auto leaving = batcher_.NewWrites();
   const auto staying = batcher_.NewWrites();
   Occupy(*leaving);
-  Start(*leaving, node_, 2);
+  // With so many to drop, the lane has time to send one if it is let.
+  for (uint64_t id = 10; id < 70; ++id) Start(*leaving, node_, id);
   Start(*staying, node_, 3);
   Start(*staying, node_, 4);
   staying->Cancel(3);
