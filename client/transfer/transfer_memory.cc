@@ -24,51 +24,38 @@ constexpr double kMostEarnedBytes = 6 << 20;
 
 TransferMemory::TransferMemory(uint64_t limit_bytes, bool refuse_when_full,
                                absl::Duration patience)
-    : scratch_(limit_bytes / 8),
-      limit_(limit_bytes - limit_bytes / 8),
+    : limit_(limit_bytes - limit_bytes / 8),
       refuse_when_full_(refuse_when_full),
-      patience_(patience) {}
+      patience_(patience),
+      shares_(limit_),
+      scratch_(limit_bytes / 8) {}
 
 uint64_t TransferMemory::used_bytes() const {
-  absl::MutexLock lock(&mutex_);
-  return used_ + scratch_.lent_bytes();
+  return shares_.lent_bytes() + scratch_.lent_bytes();
 }
 
 void TransferMemory::Scratch::GrowTo(uint64_t bytes,
                                      const std::function<bool()>& cancelled) {
-  if (bytes <= (loan_ ? loan_->bytes() : 0)) return;
+  if (bytes <= loan_.bytes()) return;
   // If reads kept their loans while they waited, they could block each other.
-  loan_.reset();
-  loan_.emplace(
-      memory_.scratch_.BorrowOrOverdraw(bytes, memory_.patience_, cancelled));
+  loan_.ShrinkTo(0);
+  loan_ =
+      memory_.scratch_.BorrowOrOverdraw(bytes, memory_.patience_, cancelled);
 }
 
-MemoryShare::~MemoryShare() {
-  if (account_ == nullptr) return;
-  absl::MutexLock lock(&account_->memory_.mutex_);
-  account_->Resize(*this, 0);
-}
-
-MemoryAccount::~MemoryAccount() {
-  if (!admitted_) return;
-  absl::MutexLock lock(&memory_.mutex_);
-  memory_.used_ -= Charge();
-  --memory_.transfers_;
-}
+MemoryAccount::MemoryAccount(TransferMemory& memory, bool may_wait)
+    : memory_(memory),
+      may_wait_(may_wait),
+      account_(memory.shares_,
+               [this](const auto& usage) { return MostToHold(usage); }) {}
 
 absl::Status MemoryAccount::Admit() {
-  if (admitted_) return absl::OkStatus();
-  absl::MutexLock lock(&memory_.mutex_);
-  if (memory_.refuse_when_full_ && memory_.transfers_ > 0 &&
-      memory_.used_ + Charge() > memory_.limit_) {
-    return absl::ResourceExhaustedError(absl::StrCat(
-        "all memory for transfers is in use, by ",
-        Counted(memory_.transfers_, "other"), "; try again in a moment"));
+  if (account_.Open(kLeastTransferBytes, !memory_.refuse_when_full_)) {
+    return absl::OkStatus();
   }
-  admitted_ = true;
-  memory_.used_ += Charge();
-  ++memory_.transfers_;
-  return absl::OkStatus();
+  return absl::ResourceExhaustedError(absl::StrCat(
+      "all memory for transfers is in use, by ",
+      Counted(account_.usage().accounts, "other"), "; try again in a moment"));
 }
 
 void MemoryAccount::Moved(uint64_t bytes, absl::Duration took) {
@@ -81,8 +68,7 @@ void MemoryAccount::Moved(uint64_t bytes, absl::Duration took) {
 
 MemoryShare MemoryAccount::Take(uint64_t most) {
   MemoryShare share;
-  absl::MutexLock lock(&memory_.mutex_);
-  Resize(share, std::min(most, std::max(MostToHold(), held_) - held_));
+  account_.Resize(share, 0, most, absl::ZeroDuration());
   return share;
 }
 
@@ -93,43 +79,25 @@ std::optional<MemoryShare> MemoryAccount::TryTake(uint64_t bytes) {
 }
 
 void MemoryAccount::Retake(MemoryShare& share, uint64_t least, uint64_t most) {
-  absl::MutexLock lock(&memory_.mutex_);
-  const auto available = [&] {
-    const uint64_t other_shares = held_ - share.bytes();
-    return std::max(MostToHold(), other_shares) - other_shares;
-  };
-  const auto enough = [&] { return available() >= most; };
-  const bool worth_waiting =
-      may_wait_ && IsFast() && most <= memory_.limit_ / 4 * 3;
-  if (!enough() && worth_waiting && !out_of_patience_) {
-    const auto place = memory_.line_.insert(memory_.line_.end(), this);
-    memory_.mutex_.AwaitWithTimeout(absl::Condition(&enough),
-                                    memory_.patience_);
-    out_of_patience_ = !enough();
-    Resize(share, std::clamp(available(), least, most));
-    memory_.line_.erase(place);
-    return;
-  }
-  if (enough()) out_of_patience_ = false;
-  Resize(share, std::clamp(available(), least, most));
+  const bool wait = may_wait_ && !out_of_patience_ && IsFast() &&
+                    most <= memory_.limit_ / 4 * 3;
+  const bool enough = account_.Resize(
+      share, least, most, wait ? memory_.patience_ : absl::ZeroDuration());
+  if (enough || wait) out_of_patience_ = !enough;
 }
 
 bool MemoryAccount::HoldsTooMuch() const {
   if (IsFast()) return false;
-  absl::MutexLock lock(&memory_.mutex_);
-  return memory_.used_ > memory_.limit_ / 3 &&
-         held_ >
-             2 * std::max({kLeastTransferBytes, FairBytes(), EarnedBytes()});
+  const MemoryBudget::Usage usage = account_.usage();
+  return usage.own_bytes + usage.other_bytes > memory_.limit_ / 3 &&
+         usage.own_bytes > 2 * std::max({kLeastTransferBytes, FairBytes(usage),
+                                         EarnedBytes()});
 }
 
 bool MemoryAccount::IsFast() const { return recent_bytes_ >= kFastBytes; }
 
-uint64_t MemoryAccount::Charge() const {
-  return std::max(held_, kLeastTransferBytes);
-}
-
-uint64_t MemoryAccount::FairBytes() const {
-  return memory_.limit_ / 3 / memory_.transfers_;
+uint64_t MemoryAccount::FairBytes(const MemoryBudget::Usage& usage) const {
+  return memory_.limit_ / 3 / usage.accounts;
 }
 
 uint64_t MemoryAccount::EarnedBytes() const {
@@ -141,22 +109,15 @@ uint64_t MemoryAccount::EarnedBytes() const {
 // fast transfer asks for, and what its speed has earned. The last three may
 // fill the memory only to 4, 6 and 7 eighths, so that claims that are large or
 // may be held for long leave room for the others.
-uint64_t MemoryAccount::MostToHold() const {
-  const uint64_t others = memory_.used_ - Charge();
+uint64_t MemoryAccount::MostToHold(const MemoryBudget::Usage& usage) const {
+  const uint64_t others = usage.other_bytes;
   const auto below_eighths = [&](uint64_t eighths) {
     return std::max(memory_.limit_ / 8 * eighths, others) - others;
   };
-  const bool its_turn = memory_.line_.empty() || memory_.line_.front() == this;
-  return std::max({kLeastTransferBytes, std::min(FairBytes(), below_eighths(4)),
-                   IsFast() && its_turn ? below_eighths(6) : 0,
+  return std::max({kLeastTransferBytes,
+                   std::min(FairBytes(usage), below_eighths(4)),
+                   IsFast() && usage.its_turn ? below_eighths(6) : 0,
                    std::min(EarnedBytes(), below_eighths(7))});
-}
-
-void MemoryAccount::Resize(MemoryShare& share, uint64_t bytes) {
-  memory_.used_ -= Charge();
-  held_ += bytes - std::exchange(share.bytes_, bytes);
-  share.account_ = this;
-  memory_.used_ += Charge();
 }
 
 size_t PipelineDepth(uint64_t stripe_bytes) {

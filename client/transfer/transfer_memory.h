@@ -1,5 +1,6 @@
 // Shares a fixed amount of memory among concurrent puts and gets, so that slow
-// ones hold little and none can hold it all.
+// ones hold little and none can hold it all. This is only the policy: a
+// MemoryBudget does the counting and the queueing.
 //
 //   MemoryAccount account(memory);
 //   OCTO_RETURN_IF_ERROR(account.Admit());
@@ -8,18 +9,13 @@
 
 #include <cstdint>
 #include <functional>
-#include <list>
 #include <optional>
-#include <utility>
 
 #include "absl/status/status.h"
-#include "absl/synchronization/mutex.h"
 #include "absl/time/time.h"
 #include "common/base/memory_budget.h"
 
 namespace octo::client {
-
-class MemoryAccount;
 
 // What every transfer can count on, whatever the others hold.
 inline constexpr uint64_t kLeastTransferBytes = 384 << 10;
@@ -46,58 +42,29 @@ class TransferMemory {
 
    private:
     TransferMemory& memory_;
-    std::optional<MemoryBudget::Loan> loan_;
+    MemoryBudget::Loan loan_;
   };
 
  private:
   friend class MemoryAccount;
-  friend class MemoryShare;
 
-  MemoryBudget scratch_;
   const uint64_t limit_;
   const bool refuse_when_full_;
   const absl::Duration patience_;
-
-  mutable absl::Mutex mutex_;
-  uint64_t used_ = 0;
-  uint64_t transfers_ = 0;
-  // Fast transfers that wait for more, in order of arrival.
-  std::list<const MemoryAccount*> line_;
+  MemoryBudget shares_;
+  MemoryBudget scratch_;
 };
 
 // Gives its bytes back when destroyed, which any thread may do.
-class MemoryShare {
- public:
-  MemoryShare() = default;
-  MemoryShare(MemoryShare&& other) noexcept
-      : account_(std::exchange(other.account_, nullptr)),
-        bytes_(std::exchange(other.bytes_, 0)) {}
-  MemoryShare& operator=(MemoryShare other) noexcept {
-    std::swap(account_, other.account_);
-    std::swap(bytes_, other.bytes_);
-    return *this;
-  }
-  ~MemoryShare();
-
-  uint64_t bytes() const { return bytes_; }
-
- private:
-  friend class MemoryAccount;
-
-  MemoryAccount* account_ = nullptr;
-  uint64_t bytes_ = 0;
-};
+using MemoryShare = MemoryBudget::Loan;
 
 // The memory of one transfer. It may hold an equal part of a third of the
 // budget, and more only as long as its caller keeps the bytes moving. For one
-// thread at a time. It must outlive its shares.
+// thread at a time.
 class MemoryAccount {
  public:
   // `may_wait` is false for a transfer that would be waiting for itself.
-  explicit MemoryAccount(TransferMemory& memory, bool may_wait = true)
-      : memory_(memory), may_wait_(may_wait) {}
-  MemoryAccount(const MemoryAccount&) = delete;
-  ~MemoryAccount();
+  explicit MemoryAccount(TransferMemory& memory, bool may_wait = true);
 
   // Reserves kLeastTransferBytes, unless that has been done. It comes before
   // any other call. ResourceExhausted if the budget is full and refuses.
@@ -119,21 +86,14 @@ class MemoryAccount {
   bool HoldsTooMuch() const;
 
  private:
-  friend class MemoryShare;
-
-  // These need the mutex of `memory_`.
-  uint64_t Charge() const;
-  uint64_t FairBytes() const;
+  uint64_t FairBytes(const MemoryBudget::Usage& usage) const;
   uint64_t EarnedBytes() const;
-  uint64_t MostToHold() const;
-  void Resize(MemoryShare& share, uint64_t bytes);
-
+  uint64_t MostToHold(const MemoryBudget::Usage& usage) const;
   bool IsFast() const;
 
   TransferMemory& memory_;
   const bool may_wait_;
-  bool admitted_ = false;
-  uint64_t held_ = 0;
+  MemoryBudget::Account account_;
   // A sum of the bytes moved that decays with time: the transfer's speed.
   double recent_bytes_ = 0;
   // Its last wait timed out. It does not wait again until a request succeeds.

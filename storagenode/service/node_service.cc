@@ -20,6 +20,8 @@ namespace {
 
 constexpr size_t kMaxChunksPerCall = 10'000;
 constexpr size_t kMaxChunksPerVerify = 64;
+constexpr char kTooBusy[] =
+    "the node is too busy; try again, or raise its --memory";
 // A read's loan lasts for as long as the caller takes to receive it. With the
 // default memory this share keeps three whole chunks on their way to a lone
 // reader, and leaves room for one beside four readers that have frozen.
@@ -66,9 +68,10 @@ NodeService::NodeService(Identity& identity, ChunkStore& store,
     : identity_(identity),
       store_(store),
       client_(std::move(client)),
-      write_memory_(budgets.write_bytes, kPeerShareOfWrites),
-      read_memory_(budgets.read_bytes, kPeerShareOfReads),
-      repair_memory_(budgets.repair_bytes),
+      write_memory_(budgets.write_bytes, kPeerShareOfWrites, kTooBusy),
+      read_memory_(budgets.read_bytes, kPeerShareOfReads, kTooBusy),
+      repair_memory_(budgets.repair_bytes, /*peer_share=*/1, kTooBusy),
+      recode_turn_(1, /*peer_share=*/1, kTooBusy),
       code_keeper_(store, coordinator),
       repairer_(code_keeper_, repair_memory_, credentials) {}
 

@@ -83,7 +83,7 @@ class NodeService {
   MemoryBudget write_memory_;
   MemoryBudget read_memory_;
   MemoryBudget repair_memory_;
-  MemoryBudget recode_turn_{1};
+  MemoryBudget recode_turn_;
   ReadGate read_gate_;
   CodeKeeper code_keeper_;
   Repairer repairer_;

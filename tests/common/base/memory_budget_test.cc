@@ -76,5 +76,31 @@ TEST(MemoryBudgetTest, AnOverdraftIsCountedAndHoldsOthersBack) {
   EXPECT_OK(budget.Borrow(3, absl::InfinitePast()));
 }
 
+TEST(MemoryBudgetTest, RefusesInItsOwnersWords) {
+  MemoryBudget budget(1, 1, "come back later");
+  const auto all = budget.Borrow(1, absl::InfinitePast());
+  EXPECT_EQ(budget.Borrow(1, absl::InfinitePast()).status(),
+            absl::UnavailableError("come back later"));
+}
+
+TEST(MemoryBudgetTest, AnAccountsLoansDrawOnItsReserveFirstAndMayOutliveIt) {
+  MemoryBudget budget(10);
+  MemoryBudget::Loan first;
+  MemoryBudget::Loan second;
+  {
+    MemoryBudget::Account account(budget, [](const auto&) { return 7; });
+    ASSERT_TRUE(account.Open(4, /*may_overdraw=*/false));
+    EXPECT_TRUE(account.Resize(first, 0, 3, absl::ZeroDuration()));
+    EXPECT_EQ(budget.lent_bytes(), 4);
+    EXPECT_FALSE(account.Resize(second, 0, 9, absl::Milliseconds(1)));
+    EXPECT_EQ(second.bytes(), 4);
+    EXPECT_FALSE(MemoryBudget::Account(budget, {}).Open(4, false));
+    second = {};
+  }
+  EXPECT_EQ(budget.lent_bytes(), 3);
+  first = {};
+  EXPECT_EQ(budget.lent_bytes(), 0);
+}
+
 }  // namespace
 }  // namespace octo
