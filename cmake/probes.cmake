@@ -1,5 +1,5 @@
-# Two shortcuts rely on what gRPC and RocksDB do not promise. Each is taken only
-# if it works here. Set its variable to OFF to take the slower, supported way.
+# Three things rely on what gRPC and RocksDB do not promise. Each is used only
+# if it works here. Set its variable to OFF to take the supported way.
 
 include(CheckCXXSourceCompiles)
 include(CheckCXXSourceRuns)
@@ -21,7 +21,30 @@ block()
                    ByteBuffer*) { return grpc::Status(); }, this)));
       }
     };]] OCTO_HAVE_GRPC_METHOD_HANDLER)
+
+  # See ReloadingTls in rpc_server.cc.
+  check_cxx_source_compiles([[
+    #include <grpc/grpc_security.h>
+    #include <grpcpp/security/server_credentials.h>
+    struct Probe : grpc::ServerCredentials {
+      void SetAuthMetadataProcessor(
+          const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
+      int AddPortToServer(const std::string&, grpc_server*) override {
+        return 0;
+      }
+    } probe;
+    auto* fetcher =
+        &grpc_ssl_server_credentials_create_options_using_config_fetcher;
+    ]] OCTO_HAVE_GRPC_CREDENTIALS_HOOK)
 endblock()
+
+# With those handlers, gRPC itself refuses a call when it is out of threads, and
+# IsOutOfThreads must know its words. The generic service uses our own.
+file(STRINGS ${OCTO_grpc++_LIBRARY} refusal REGEX "Threadpool Exhausted")
+if(OCTO_HAVE_GRPC_METHOD_HANDLER AND NOT refusal)
+  message(STATUS "This gRPC's refusals are unknown; using its generic service")
+  set(OCTO_HAVE_GRPC_METHOD_HANDLER OFF)
+endif()
 
 # See fast_crc32c.cc. Only RocksDB refers to the symbol, so the linker must be
 # told to keep it.

@@ -17,3 +17,8 @@ add_subdirectory(http)
 if(NOT OCTO_HAVE_GRPC_METHOD_HANDLER)
   target_compile_definitions(octo_common PRIVATE OCTO_NO_GRPC_METHOD_HANDLER)
 endif()
+if(NOT OCTO_HAVE_GRPC_CREDENTIALS_HOOK)
+  message(WARNING "With this gRPC, a daemon needs a restart to serve calls "
+                  "with a renewed certificate.")
+  target_compile_definitions(octo_common PRIVATE OCTO_NO_GRPC_CREDENTIALS_HOOK)
+endif()

@@ -2,7 +2,11 @@
 // this library does not link RocksDB.
 //
 // A status has codes for ENOSPC and ENOENT alone. Of any other error it keeps
-// just the C library's description, and RocksDB does not promise even that.
+// just the C library's description, and errno is gone by the time that the
+// status is returned. So the description is looked up in the same library, and
+// sought in the status. RocksDB does not promise to keep it, which
+// MayBeCausedBy finds out at run time, since the library may be upgraded after
+// the build. Without it, a full quota passes for any other failed write.
 #pragma once
 
 #include <algorithm>

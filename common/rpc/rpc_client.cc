@@ -309,6 +309,8 @@ bool IsUnreachable(const absl::Status& status) {
          absl::StartsWith(status.message(), kCannotConnect);
 }
 
+// Only its words tell this refusal from others with the same code, such as that
+// of a message that is too large. cmake/probes.cmake checks that gRPC has them.
 bool IsOutOfThreads(const absl::Status& status) {
   return absl::IsResourceExhausted(status) &&
          absl::StrContains(status.message(), "Threadpool Exhausted");

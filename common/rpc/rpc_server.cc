@@ -14,6 +14,7 @@
 #include "absl/strings/strip.h"
 #include "absl/time/clock.h"
 #include "common/base/text.h"
+#include "common/process/log.h"
 #include "common/process/metrics.h"
 #include "common/rpc/raw_service.h"
 #include "common/rpc/rpc_wire.h"
@@ -169,8 +170,14 @@ grpc::Status Serve(const RpcServerOptions& options, Method& method,
           Printable(status.message()).substr(0, kMaxErrorBytes)};
 }
 
-// TLS that follows reloads: gRPC's C interface asks for news before each
-// handshake. It must outlive the server.
+#ifndef OCTO_NO_GRPC_CREDENTIALS_HOOK
+
+// TLS that follows reloads: gRPC's C interface asks for the certificate before
+// each handshake. It must outlive the server.
+//
+// Only a private virtual function leads to that interface, so
+// cmake/probes.cmake checks for it. The public way to reload is experimental,
+// and would read the files by itself, without our checks.
 class ReloadingTls : public grpc::ServerCredentials {
  public:
   explicit ReloadingTls(const Credentials& credentials) : watch_(credentials) {}
@@ -212,6 +219,23 @@ class ReloadingTls : public grpc::ServerCredentials {
   CredentialsWatch watch_;
   bool fetched_ = false;
 };
+
+std::shared_ptr<grpc::ServerCredentials> ServerTls(const Credentials& own) {
+  return std::make_shared<ReloadingTls>(own);
+}
+
+#else
+
+std::shared_ptr<grpc::ServerCredentials> ServerTls(const Credentials& own) {
+  LogWarning("this build needs a restart to serve with a renewed certificate");
+  grpc::SslServerCredentialsOptions options(
+      GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY);
+  options.pem_root_certs = own.ca_certificate;
+  options.pem_key_cert_pairs = {{own.private_key, own.certificate}};
+  return grpc::SslServerCredentials(options);
+}
+
+#endif
 
 }  // namespace
 
@@ -281,7 +305,7 @@ absl::StatusOr<int> RpcServer::Start() {
   }
   int port = 0;
   impl_->credentials = options.credentials.tls()
-                           ? std::make_shared<ReloadingTls>(options.credentials)
+                           ? ServerTls(options.credentials)
                            : grpc::InsecureServerCredentials();
   builder.AddListeningPort(options.listen, impl_->credentials, &port);
   impl_->service.Register(builder, options.max_threads);
