@@ -32,9 +32,9 @@ void AddCommands(Command root, Context& context) {
   AddBenchCommands(root, context);
 }
 
-// A closed standard stream would lend its number to the next socket, which
-// would then be read as input or sent the output. Opened the wrong way round,
-// it fails as it should.
+// If a standard stream is closed, the next socket gets its descriptor, and
+// would be read as input or sent the output. So /dev/null takes its place,
+// opened in the wrong direction so that using the stream still fails.
 void PlugClosedStreams(int, char**, char**) {
   for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
     if (fcntl(fd, F_GETFD) >= 0) continue;
@@ -42,7 +42,7 @@ void PlugClosedStreams(int, char**, char**) {
   }
 }
 
-// Libraries open descriptors of their own before main begins.
+// This must run before main, because libraries open descriptors as they load.
 [[gnu::used, gnu::section(".preinit_array")]] const auto kBeforeLibraries =
     &PlugClosedStreams;
 

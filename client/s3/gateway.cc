@@ -50,7 +50,8 @@ void Gateway::Answer(http::Exchange& exchange, absl::Status refusal) const {
                 "Time from an S3 request's headers to the end of its response",
                 {{"operation", std::string(operation)}})
       .Observe(absl::ToDoubleSeconds(took));
-  // The query is left out: that of a presigned URL is as good as a key.
+  // The query is not logged, because anyone who has that of a presigned URL can
+  // use it.
   const bool our_fault = outcome.http_status >= 500 &&
                          outcome.http_status != kNotImplemented.http_status;
   WriteLog(
@@ -71,7 +72,8 @@ absl::Status Gateway::Serve(http::Exchange& exchange, Reply& reply,
   if (found.ok()) {
     *operation = (*found)->operation;
   } else if (http.method == "POST" || http.method == "OPTIONS") {
-    // Form uploads and CORS preflights have no signature to blame instead.
+    // Form uploads and CORS preflights are never signed in the usual way. Say
+    // that they are unsupported, and not that the signature is missing.
     return found.status();
   }
   OCTO_ASSIGN_OR_RETURN(const SignatureClaim claim,

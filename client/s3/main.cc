@@ -84,7 +84,8 @@ absl::Status CheckOptions(const Options& options) {
         " would send objects over the network in the clear; give --https-cert "
         "and --https-key, or --insecure to accept that");
   }
-  // Run lifts the daemon's own check, which would cover this port too.
+  // With HTTPS, Run turns off the daemon's check for unencrypted ports. So the
+  // metrics port is checked here.
   const auto monitor = Address::Parse(options.daemon.http_listen);
   if (monitor.ok() && !monitor->IsLoopback() && !options.daemon.insecure &&
       options.daemon.tls_dir.empty()) {
@@ -139,7 +140,8 @@ absl::Status Run(Options options) {
     absl::AsciiStrToLower(&domain);
   }
   options.settings.tls = !options.certificate_file.empty();
-  // The S3 port has a certificate of its own, and checks every signature.
+  // With HTTPS the S3 port is safe without --tls-dir: it has its own
+  // certificate, and every request is signed.
   options.daemon.insecure |= options.settings.tls;
 
   OCTO_ASSIGN_OR_RETURN(const std::unique_ptr<Daemon> daemon,

@@ -35,7 +35,8 @@ absl::Status DocumentMemory::Hold(uint64_t bytes) {
     return absl::OkStatus();
   }
   if (account_.Admit().ok()) {
-    // A document cannot be cut short, so its pace does not count against it.
+    // Transfers get memory according to their speed. A document needs all of
+    // its memory at once, so report it as very fast.
     account_.Moved(bytes, absl::ZeroDuration());
     account_.Retake(text_, text_.bytes(), bytes);
     if (text_.bytes() == bytes) return absl::OkStatus();

@@ -29,10 +29,11 @@ class DocumentMemory {
   explicit DocumentMemory(client::TransferMemory& memory)
       : account_(memory, /*may_wait=*/false), tree_(memory) {}
 
-  // Covers a document of this size until the request ends. SlowDown if there is
-  // no room. Small documents are part of what a connection takes.
+  // Reserves memory for a document of this size until the request ends.
+  // SlowDown if there is no room. Small documents need none, since each
+  // connection is allowed for them.
   absl::Status Hold(uint64_t bytes);
-  // Covers the tree that parsing such a document makes. It may wait.
+  // Reserves memory for parsing such a document. It may wait.
   void HoldTreeOf(uint64_t bytes);
 
  private:

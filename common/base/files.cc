@@ -52,7 +52,8 @@ absl::StatusOr<std::string> ReadToEnd(int fd, const std::string& path) {
       absl::StrCat(path, " is larger than ", FormatBytes(kMaxSmallFileBytes)));
 }
 
-// A new file system has lost+found, and a crash may have cut a claim short.
+// Fails unless the folder is empty, apart from a new file system's lost+found
+// and the draft of a format file that a crash left behind.
 absl::Status RequireUnused(const std::string& path) {
   std::error_code error;
   for (fs::directory_iterator entry(path, error), end; !error && entry != end;

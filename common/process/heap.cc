@@ -42,7 +42,8 @@ void TrimHeapAbove(size_t resident_bytes) {
 
 HugeHeap::HugeHeap(size_t bytes) {
   if (ReleaseFreeMemory() == nullptr) return;
-  // tcmalloc keeps the range, advice included, and carves it up later.
+  // Allocate a range, ask for huge pages in it, and free it. tcmalloc keeps the
+  // range and serves later allocations from it.
   void* const range = ::operator new(bytes, std::nothrow);
   if (range == nullptr) return;
   AskForHugePages(range, bytes);

@@ -89,7 +89,8 @@ CertificateSource CertificateSource::InFolder(const std::string& folder,
 }
 
 absl::StatusOr<Credentials> LoadCertificate(CertificateSource source) {
-  // The cluster's own peers refuse an expired certificate; others may not.
+  // An expired certificate of the cluster's own is an error, since every peer
+  // would refuse it. Any other, such as that for HTTPS, only gets a warning.
   const bool check_dates = !source.authority.empty();
   const auto files = std::make_shared<CertificateFiles>(std::move(source));
   OCTO_ASSIGN_OR_RETURN(const absl::Time expires, files->Read(check_dates));

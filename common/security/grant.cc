@@ -48,7 +48,8 @@ v1::Grant GrantScope::Sign(absl::string_view secret, absl::Time expires) const {
 
 absl::Status GrantScope::Verify(absl::string_view secret,
                                 const v1::Grant& grant, absl::Time now) const {
-  // Anyone can sign with a secret that is not known yet.
+  // A node has no secret until it has joined. Refuse every grant until then,
+  // since anyone can sign with an empty one.
   if (secret.empty() ||
       !SecretsEqual(grant.signature(),
                     Signature(secret, grant.expires_micros()))) {

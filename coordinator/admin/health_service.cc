@@ -66,7 +66,8 @@ absl::Status HealthService::ListProblems(ServerCall&,
 absl::Status HealthService::StartScrub(ServerCall&,
                                        const v1::StartScrubRequest&,
                                        v1::StartScrubResponse*) {
-  // A scrub reads what nodes have. An audit finds what they lack.
+  // A scrub checks only the chunks that nodes have, so also ask for an audit,
+  // which finds those that are missing.
   OCTO_RETURN_IF_ERROR(auditor_.RequestAll().status());
   return scrubber_.RequestAll();
 }
@@ -83,7 +84,8 @@ absl::Status HealthService::ResumeRepair(ServerCall&,
                                          const v1::ResumeRepairRequest&,
                                          v1::ResumeRepairResponse* response) {
   membership_.SettledView();
-  // Unlike the membership, this also knows the nodes that cannot be checked.
+  // Use the status and not the membership, because it also counts as away the
+  // nodes that send heartbeats but answer no calls.
   const v1::GetStatusResponse status = reporter_.Status();
   return settings_.ChangeWrittenOff([&](std::set<uint64_t>& nodes) {
     for (const v1::NodeReport& node : status.nodes()) {

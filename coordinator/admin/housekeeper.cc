@@ -30,7 +30,8 @@ Housekeeper::~Housekeeper() {
 void Housekeeper::KeepHouse() {
   const v1::GetStatusResponse status = reporter_.Status();
   PublishGauges(status);
-  // A node that has returned counts towards the next outage.
+  // `octo repair resume` writes absent nodes off, so that they no longer pause
+  // repair. Undo that for those that have returned.
   std::set<uint64_t> absent;
   for (const v1::NodeReport& node : status.nodes()) {
     if (node.state() != v1::NodeReport::STATE_UP) absent.insert(node.id());

@@ -18,7 +18,8 @@ class BucketCodes {
  public:
   explicit BucketCodes(MetadataStore& store) : store_(store) {}
 
-  // Reads the buckets, unless that was done too lately for their number.
+  // Reads the buckets again, unless that was done recently. The more buckets
+  // there are, the less often it does.
   absl::Status Refresh(absl::Time now);
 
   // `free_bytes` has an element for each writable node.

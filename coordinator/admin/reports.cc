@@ -27,7 +27,8 @@ void Set(const std::string& name, const std::string& help, Number value,
 }
 
 void PublishMargins(const v1::GetStatusResponse& status) {
-  // A margin that has ever been shown must go on being set.
+  // Remember the widest margin ever published, so that its gauge drops to 0 and
+  // does not keep an old value.
   static std::atomic<int> widest = 0;
   std::map<int, uint64_t> stripes;
   for (const v1::MarginCount& count : status.stripes_by_margin()) {

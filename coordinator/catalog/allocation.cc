@@ -105,7 +105,8 @@ absl::Status ChooseCode(CodeRegistry& codes, const ClusterView& view,
     if (most < request.length() && !request.may_shorten()) break;
     OCTO_ASSIGN_OR_RETURN(const SharedCode code,
                           codes.Get(ladder->code_ids[rung]));
-    // If none will do, the narrowest says how many nodes are needed.
+    // If no code fits, the narrowest stays set, and the caller's error says how
+    // many nodes that one needs.
     stripe.set_code_id(ladder->code_ids[rung]);
     stripe.set_length(std::min(request.length(), most));
     if (nodes >= ChunksNeeded(ticket, *code)) break;

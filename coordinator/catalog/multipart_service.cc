@@ -76,8 +76,9 @@ absl::StatusOr<bool> TryComplete(MetadataStore& store, const Timeline& timeline,
                                  const v1::CompleteMultipartRequest& request,
                                  v1::Object& object) {
   const uint64_t id = request.multipart_id();
-  // The entry first, so that the precondition is not judged against an earlier
-  // try of this same request.
+  // Read the key's entry before the upload. If the upload has not committed,
+  // the entry then cannot be the work of an earlier try of this request, which
+  // would wrongly fail the precondition.
   OCTO_ASSIGN_OR_RETURN(const ObjectEntry entry,
                         ReadEntry(store, request.bucket(), request.key()));
   OCTO_ASSIGN_OR_RETURN(

@@ -11,7 +11,8 @@ namespace {
 
 using Response = v1::DeleteObjectResponse;
 
-// For a delete whose upload no longer has the key.
+// For a delete that finds the key no longer pointing at its upload: finds out
+// whether an earlier try of the same request removed it, or another write did.
 absl::StatusOr<Response::Outcome> EarlierOutcome(
     MetadataStore& store, const v1::DeleteObjectRequest& request) {
   OCTO_ASSIGN_OR_RETURN(const StoredUpload upload,
@@ -53,7 +54,8 @@ absl::Status ObjectService::GetObject(ServerCall& call,
                                      request.offset(), request.length(),
                                      response->mutable_stripes())
                     : upload.status();
-    // Replaced and collected since the entry was read.
+    // The object was replaced and collected since its entry was read, so try
+    // again.
     if (absl::IsNotFound(status)) return false;
     OCTO_RETURN_IF_ERROR(status);
     return true;

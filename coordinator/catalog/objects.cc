@@ -72,7 +72,8 @@ absl::StatusOr<v1::BucketRecord> NewBucket(IdSequence& ids,
   record.set_id(id);
   record.mutable_bucket()->set_name(name);
   record.mutable_bucket()->set_code(code);
-  // DeleteBucket relies on no two buckets having the same time.
+  // The time is derived from the id to make it unique. DeleteBucket uses it to
+  // tell a bucket from a later one of the same name.
   record.mutable_bucket()->set_created_micros(
       static_cast<int64_t>(id) +
       absl::ToInt64Microseconds(timeline.WallTime() - timeline.Now()));
@@ -111,7 +112,8 @@ v1::Attributes ListedAttributes(const v1::Attributes& attributes) {
   v1::Attributes listed;
   listed.set_etag(attributes.etag());
   const auto found = attributes.headers().find("x-amz-storage-class");
-  // Any writer may set it, and a page must stay small.
+  // A writer can store any value here, so long ones are left out to keep
+  // listings small.
   if (found != attributes.headers().end() &&
       found->second.size() <= kMaxListedHeaderBytes) {
     listed.mutable_headers()->insert(*found);

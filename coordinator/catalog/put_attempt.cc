@@ -48,7 +48,8 @@ absl::Status RecodeOvertaken() {
 }
 
 absl::Status PutAttempt::Read() {
-  // First, so that a missing record cannot be one that was just collected.
+  // Hold the floor before reading. A record is erased only below the floor, so
+  // with a hold, a missing record is one that never existed.
   hold_ = floor_.HoldAt(ticket_.upload_id());
   OCTO_ASSIGN_OR_RETURN(upload_, ReadUpload(store_, ticket_.upload_id()));
   if (is_part()) {
@@ -150,8 +151,9 @@ absl::StatusOr<std::optional<v1::Stripe>> PutAttempt::CheckStripes(
                                                         ticket_.segment_id())),
                     1));
     if (staged.empty()) return stripe;
-    // A retry may be racing this request, or the stripe was staged after all.
-    // A copy stages it, so that this attempt keeps the records that it read.
+    // Something is staged already, by a retry that races this request or by a
+    // call whose answer was lost. So stage this stripe the usual way, through a
+    // copy of this attempt, which leaves the records read here as they are.
     OCTO_RETURN_IF_ERROR(PutAttempt(*this).Stage(stripe));
   }
   OCTO_RETURN_IF_ERROR(CheckCoverage(store_, ticket_, request.size()));

@@ -102,8 +102,8 @@ absl::Status PutService::BeginPut(ServerCall& call,
   *first.mutable_avoid_nodes() = request.avoid_nodes();
   OCTO_ASSIGN_OR_RETURN(*response->mutable_first_stripe(),
                         allocator_.AllocateStripe(first));
-  // So that a client that cannot shorten a stripe makes them all fit the
-  // narrower code.
+  // The first stripe got a narrower code, which holds less. Tell the client, so
+  // that it cuts all its stripes to that length.
   const uint64_t length = response->first_stripe().stripe().length();
   if (length < first.length()) response->set_stripe_bytes(length);
   return absl::OkStatus();

@@ -172,7 +172,8 @@ void Membership::AwaitFirstHeartbeats() {
     mutex_.AwaitWithTimeout(absl::Condition(this, &Membership::AllHeard),
                             start + kSuspectAfter - now);
     now = NowForgivingStalls();
-    // Only a stall, which moves the start, earns another wait.
+    // Wait again only if this process stood still meanwhile, which moves
+    // `started_`.
     if (started_ == start) return;
   }
 }
@@ -294,7 +295,8 @@ absl::Status Membership::Observe(const v1::HeartbeatRequest& heartbeat) {
   if (node.state == AdminState::kRemoved) return RemovedError(node.id);
 
   const bool same_run = node.incarnation == heartbeat.incarnation();
-  // A heartbeat that its node's farewell overtook says nothing new.
+  // Ignore a heartbeat that arrives late, after the one in which the same
+  // process said that it was stopping.
   if (node.leaving && same_run) return absl::OkStatus();
   const bool was_up = LivenessOf(node, now) == Liveness::kUp;
   if (!was_up) MarkHeard(node);

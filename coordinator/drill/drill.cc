@@ -86,7 +86,7 @@ bool Drill::Try(Round& round, const Attempt& attempt) {
   const auto stripe = round.health().Find(attempt.stripe.key);
   const codec::ChunkSet lost = stripe ? stripe->ChunksOn(nodes_) : 0;
   if (lost == 0) {
-    // Deleted, or repaired in earnest, since the drill began.
+    // The stripe was deleted, or really repaired, since the drill began.
     CountLost(attempt.stripe, -1);
     report_.set_stripes(report_.stripes() - 1);
     return true;

@@ -35,7 +35,8 @@ absl::Duration Collector::CollectUploads() {
 absl::Duration Collector::SweepOrphans() {
   const absl::Time start = timeline_.Now();
   if (!sweeper_.Step()) return Interval(settings_);
-  // A long inventory takes about a quarter of the thread's time.
+  // Pause three times as long as the step took, so that reading a long
+  // inventory takes about a quarter of a core.
   return std::min(3 * (timeline_.Now() - start), Interval(settings_));
 }
 

@@ -72,8 +72,8 @@ void OrphanSweeper::NoteChanges(const NodeView& node, Progress& progress) {
   const std::pair contents(node.chunk_count, node.chunk_bytes);
   if (contents != progress.contents) {
     progress.contents = contents;
-    // What has arrived may be as old as a grant, even if that is below the
-    // floor.
+    // The node's chunks have changed. A new chunk's id can be as old as its
+    // write grant, so look that far back, even if that is below the floor.
     progress.MarkDirty(IdAt(timeline_.Ago(kGrantLifetime)), ids_.Bound());
   }
 }
@@ -84,7 +84,8 @@ absl::Status OrphanSweeper::BeginPassIfDue(Progress& progress) {
       progress.clean_below >= gate_.FloorTarget()) {
     return absl::OkStatus();
   }
-  // One rise serves all the nodes that fall due at about the same time.
+  // Raising the floor is a write, so it is skipped while the floor is nearly
+  // high enough. One rise then serves many nodes.
   const auto slack = static_cast<uint64_t>(
       absl::ToInt64Microseconds(settings_.writer_patience() / 20));
   if (floor_.value() + slack < gate_.FloorTarget()) {
@@ -139,7 +140,8 @@ void OrphanSweeper::EndPass(Progress& progress, bool complete) {
     progress.MarkDirty(left, pass.end);
     ++progress.setbacks;
   }
-  // A replaced chunk is kept for five intervals in the normal course of things.
+  // A node is normally examined five times while a replaced chunk waits out the
+  // grace. So slow down only after twice as many passes that left something.
   constexpr int kIntervalsPerGrace = 5;
   const absl::Duration usual = settings_.writer_patience() / kIntervalsPerGrace;
   const absl::Duration interval = Backoff{usual, kMaxSlowdown * usual}.Pause(

@@ -211,7 +211,8 @@ absl::StatusOr<v1::UploadRecord> UploadCollector::Remains(
 
 absl::Status UploadCollector::Collect(uint64_t upload_id,
                                       const StoredUpload& upload) {
-  // An open upload can gain a stripe without any change to its record.
+  // An open upload can gain a stripe without any change to its record, so a
+  // single transaction could miss one. It takes the way of large uploads.
   if (upload->multipart() || IsOpen(upload)) {
     return CollectLarge(upload_id, upload);
   }
@@ -254,7 +255,8 @@ absl::Status UploadCollector::CollectLarge(uint64_t upload_id,
   UpdateUpload(marked, remains, last.change);
   if (upload->multipart()) {
     OCTO_RETURN_IF_ERROR(EraseParts(upload_id));
-    // The manifest tells a repeated completion from another, so it goes last.
+    // The manifest stays as long as the upload's record, since it is needed to
+    // answer a repeated completion.
     if (remains.state() == v1::UploadRecord::STATE_UNSPECIFIED) {
       last.change.Erase(schema::Manifest(upload_id));
     }

@@ -13,7 +13,8 @@ constexpr size_t kProbeThreads = 32;
 constexpr absl::Duration kProbeTimeout = absl::Seconds(5);
 constexpr absl::Duration kAuditInterval = absl::Hours(6);
 constexpr absl::Duration kTick = absl::Milliseconds(200);
-// The connection to a node that has restarted takes a moment to come back.
+// This many failures in a row are tolerated, because the connection to a node
+// that has restarted takes a moment to come back.
 constexpr int kPatientFailures = 4;
 constexpr absl::Duration kRetryPause = absl::Milliseconds(400);
 constexpr int kMaxRetryPauses = 25;

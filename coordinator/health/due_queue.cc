@@ -69,7 +69,7 @@ void DueQueue::BackOff(Position position, const std::string& reason,
   setback.reason = Intern(Printable(reason.substr(0, kMaxReasonBytes)));
   setback.failed_node = failed_node;
   const absl::Duration pause = kRepairBackoff.Pause(setback.failures++);
-  // A new wait must not be taken for one that was cut short.
+  // Tick ends all waits up to `cut_until_micros_`, so a new one must end later.
   setback.until_micros =
       std::max(absl::ToUnixMicros(now + pause), cut_until_micros_ + 1);
   waiting_.emplace(setback.until_micros, position);

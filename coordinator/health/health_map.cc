@@ -127,14 +127,15 @@ void HealthMap::Erase(Position position) {
 
 void HealthMap::SetConditions(const NodeConditions& conditions,
                               const SpreadRoom& room) {
-  // The room comes first. Otherwise a crowded stripe whose node is back could
-  // pass for healthy for a moment.
+  // Update the room for spreading before the nodes' conditions. Otherwise a
+  // crowded stripe whose node is back could look healthy for a moment.
   SetRoom(room);
   std::set<uint64_t> changed;
   {
     const Lock lock(*this);
     for (const auto& [id, condition] : conditions) {
-      // There are too few numbers for every node that the cluster ever had.
+      // The index numbers nodes in 16 bits, so spend no number on a removed
+      // node that no stripe names.
       if (condition.removed && index_.FindNode(id) == nullptr) continue;
       if (judge_.SetCondition(index_.NumberOf(id), condition))
         changed.insert(id);

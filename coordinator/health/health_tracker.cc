@@ -73,10 +73,12 @@ absl::Status HealthTracker::Load(const Periodic& thread) {
     }
   } while (page.size() == kLoadPage);
   if (Summary().stripes > health_.Summary().stripes) {
-    // The map has kept retired stripes out, but they may be among the unjudged.
+    // Some stripes are unjudged: the map could not take them for lack of their
+    // code. Those of retired uploads must not count, so drop them.
     OCTO_RETURN_IF_ERROR(stripes_.ListRetired(retire));
   }
-  // A stripe may have named a removed node that the map did not know.
+  // Judge the nodes again. The map skips removed nodes until a stripe names
+  // one, which a loaded stripe may now do.
   Invalidate();
   Refresh();
   health_.FinishLoading();
@@ -177,7 +179,8 @@ absl::Status HealthTracker::CheckAllJudgedOn(
   for (const auto& [key, nodes] : unjudged_) {
     for (const uint64_t id : nodes) found |= node_ids.contains(id);
   }
-  // While the stripes are loaded again, neither list is complete.
+  // While the stripes are being loaded again, one may be in neither the map nor
+  // `unjudged_`, so refuse then too.
   if (!found && health_.loaded()) return absl::OkStatus();
   return absl::FailedPreconditionError(
       "data might be lost: the coordinator cannot read the code of some "

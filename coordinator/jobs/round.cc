@@ -112,7 +112,8 @@ std::vector<uint64_t> Round::Place(const StripeHealth& stripe, const Need& need,
   }
   if (best.empty()) return best;
   const Crowding least = Crowding::Of(view_, Joined(request.holders, best));
-  // Two jobs share their worker's link, so first look for one that has none.
+  // Prefer a node without a job, because jobs on one node share its network
+  // link.
   for (const bool idle_only : {true, false}) {
     const auto suits = [&](uint64_t node_id) {
       return throttle_.CanWork(node_id, need.kind, now_) &&
@@ -196,7 +197,8 @@ absl::StatusOr<Job> Round::Plan(const StripeHealth& stripe, const Need& need) {
   if (const auto unreadable = Unreadable(stripe, need); unreadable.ok()) {
     job.unreadable = *unreadable;
   } else if (need.move != 0) {
-    // What is left of the stripe can still be copied to safety.
+    // Too little is left to rebuild anything, but the chunks on draining nodes
+    // can still be copied.
     job.unreadable = stripe.missing();
     possible.rebuild = 0;
   } else {

@@ -1,4 +1,4 @@
-// A witness to how far the metadata's log reached.
+// Records the last committed revision, to detect a log that has lost its end.
 #pragma once
 
 #include <cstdint>

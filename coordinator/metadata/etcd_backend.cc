@@ -93,7 +93,8 @@ class EtcdStore : public MetadataStore {
     etcdserverpb::TxnResponse response;
     const absl::Status status =
         client_.CallOnce(ToTxn(transaction), &response, kTimeout);
-    // Any error leaves doubt: etcd may even apply what it refuses for space.
+    // After any error the commit may or may not have happened. etcd can even
+    // apply a write that it refuses for lack of space.
     if (!status.ok()) {
       leadership_->End(status.message());
       return absl::UnavailableError(status.message());
@@ -184,7 +185,8 @@ class EtcdStore : public MetadataStore {
       return absl::UnavailableError(status.message());
     }
     OCTO_RETURN_IF_ERROR(status);
-    // Or the reply could hold a successor's writes.
+    // Check after the read, or the reply could include the next leader's
+    // writes.
     OCTO_RETURN_IF_ERROR(CheckLeading());
     return response;
   }
@@ -220,8 +222,8 @@ class EtcdStore : public MetadataStore {
     }
   }
 
-  // Drops the history before the previous call, or before the term at first.
-  // Left alone it fills etcd's quota.
+  // Has etcd drop the old values that were superseded before the previous call.
+  // Otherwise they would fill its quota.
   void Compact() {
     const int64_t target = std::exchange(next_compaction_, revision_);
     if (target == compacted_ || snapshots_ > 0 || !Leading()) return;

@@ -76,7 +76,7 @@ EtcdLeadership::~EtcdLeadership() {
   etcdserverpb::LeaseRevokeRequest request;
   request.set_id(lease_);
   etcdserverpb::LeaseRevokeResponse response;
-  // Failing that, it lapses.
+  // If this call fails, the lease expires by itself.
   client_.Call(request, &response, kCallTimeout).IgnoreError();
 }
 

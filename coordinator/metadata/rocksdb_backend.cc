@@ -30,7 +30,8 @@ rocksdb::Slice AsSlice(absl::string_view bytes) {
   return {bytes.data(), bytes.size()};
 }
 
-// An open database, which serves one term after another until it is spent.
+// An open database. It serves one term after another, until it must be
+// reopened.
 struct Database {
   void Fail(const absl::Status& cause) {
     absl::MutexLock lock(&mutex);
@@ -40,7 +41,8 @@ struct Database {
     spent = true;
   }
 
-  // Set once a write has failed or, if it is read-only, might succeed.
+  // It must be reopened: a write has failed, or it is read-only and writes
+  // might succeed again.
   std::atomic<bool> spent = false;
   absl::Mutex mutex;
   absl::Status failure;

@@ -37,8 +37,8 @@ class FailureListener : public rocksdb::EventListener {
     on_failure_(FromRocksDb(*error));
   }
 
-  // Its recovery uses the file that failed again, and Debian's build aborts on
-  // an assertion there.
+  // Turns off RocksDB's automatic recovery. That would write to the failed file
+  // again, which trips an assertion in Debian's build.
   void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason, rocksdb::Status,
                             bool* recover) override {
     *recover = false;
@@ -121,9 +121,10 @@ rocksdb::Options DatabaseOptions(
   options.wal_recovery_mode =
       rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.track_and_verify_wals_in_manifest = true;
-  // With that, RocksDB 7.8 can list a deleted log in a manifest that it begins
-  // during a write, and then miss it (its pull request 10892). So it begins one
-  // only when it opens. It grows by some hundred bytes a flush.
+  // With that check, RocksDB 7.8 can list a deleted log in a manifest that it
+  // starts during a write, and later report the log as missing (its pull
+  // request 10892). Without a size limit it starts a manifest only when it
+  // opens. The manifest grows by a few hundred bytes for each flush.
   options.max_manifest_file_size = std::numeric_limits<uint64_t>::max();
   options.manifest_preallocation_size = 64 << 10;
   options.max_bgerror_resume_count = 0;
@@ -192,7 +193,8 @@ absl::StatusOr<std::unique_ptr<rocksdb::DB>> OpenToWrite(
 absl::Status CheckRoomToWrite(const std::string& path) {
   const uint64_t needed = LogBytes(path) + kSpareBytes;
   std::error_code error;
-  // `free` counts the blocks that only root may use, and the probe does not.
+  // Use `free`, which includes the blocks reserved for root. QuotaAllows then
+  // finds out whether this user can have them.
   const fs::space_info space = fs::space(path, error);
   if ((error || space.free >= needed) && QuotaAllows(path, needed)) {
     return absl::OkStatus();

@@ -44,7 +44,7 @@ absl::Status ValidateTransaction(const Transaction& transaction) {
 
 absl::StatusOr<std::unique_ptr<MetadataBackend>> OpenMetadata(
     const std::string& location, const EtcdOptions& etcd) {
-  // Every coordinator reports what the alert rules name.
+  // Create the gauge even without etcd, because the alert rules refer to it.
   EtcdCompactionGauge();
   if (absl::string_view rest = location;
       absl::ConsumePrefix(&rest, "etcd://")) {

@@ -5,15 +5,16 @@
 namespace octo::coordinator {
 namespace {
 
-// Shares of the mean fill.
+// Thresholds for how full a node is, as shares of the mean over all nodes.
 constexpr double kFullEnough = 0.97;
 constexpr double kStarved = 0.75;
-// A smaller shortfall, in chunks, may be chance.
+// A node that is fewer chunks than this below the mean may be so by chance.
 constexpr double kStarvedChunks = 64;
 
 constexpr int kMaxStripesPerRound = 1024;
 constexpr size_t kMaxTakersPerStripe = 16;
-// The rest after a fruitless lap keeps the search to a sliver of one core.
+// After going through all stripes without finding a move, the search rests this
+// long, so that it takes little CPU.
 constexpr absl::Duration kLeastRest = absl::Seconds(2);
 constexpr absl::Duration kRestPerStripe = absl::Milliseconds(1);
 constexpr absl::Duration kPauseAfterFailure = absl::Seconds(2);
@@ -93,8 +94,8 @@ bool Rebalancer::Wants(const Survey& survey, const NodeView& taker,
              stripe.nodes.end();
 }
 
-// The spread may leave a rack or host with less than its share of the chunks.
-// Its nodes then even out among themselves.
+// Spreading stripes may keep a whole rack or host below the cluster's mean. Its
+// nodes then even out among themselves, towards their own mean.
 double Rebalancer::GivingLevel(const Survey& survey, const NodeView& giver,
                                const NodeView& taker) {
   double level = survey.mean;
@@ -138,7 +139,8 @@ bool Rebalancer::Consider(Round& round, Survey& survey,
     if (round.now() < failed_until_[taker->id] ||
         !round.throttle().CanWork(taker->id, JobKind::kRebalance,
                                   round.now())) {
-      // The stripe may suit this one, so the lap has not been fruitless.
+      // This node is busy but might want the stripe, so the search must not
+      // conclude that nothing is left to move.
       fruitless_ = 0;
       continue;
     }
@@ -176,7 +178,8 @@ void Rebalancer::StartJobs(Round& round) {
   const uint64_t positions = round.health().position_count();
   for (int i = 0; searching_ && i < kMaxStripesPerRound && !round.full(); ++i) {
     if (fruitless_ >= positions) {
-      // Moves under way are counted twice for a moment, as they commit.
+      // A move counts on both nodes for a moment as it commits, which may have
+      // hidden another. So do not rest until all have ended.
       if (running_ > 0) return;
       fruitless_ = 0;
       rest_until_ = round.now() + kLeastRest + positions * kRestPerStripe;

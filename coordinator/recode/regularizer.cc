@@ -108,7 +108,8 @@ absl::StatusOr<absl::Duration> Regularizer::Advance() {
   std::vector<Rewrite> batch;
   for (const KeyValue& note : notes) {
     if (IsFullBatch(batch) || term_.ended()) break;
-    // First, so that a record that cannot be read holds up no other.
+    // Advance first, so that a note that cannot be handled is skipped next time
+    // and does not block the others.
     pass_.after_key = note.key;
     OCTO_ASSIGN_OR_RETURN(const bool waits, Consider(note.key, batch));
     pass_.waiting += waits;

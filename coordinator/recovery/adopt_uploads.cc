@@ -44,8 +44,9 @@ std::optional<Verdict> Recall(Rebuild& rebuild, const StoredUpload& upload,
       rebuild.witnessed_id) {
     return Verdict::kKnown;
   }
-  // One that was given up since the hold began may have committed in the
-  // history that was lost.
+  // The metadata is believed only about uploads that ended before deletions
+  // were held. One that it gave up later may have committed in the history that
+  // was lost.
   if (upload.exists() && !IsOpen(upload) &&
       upload->queued_micros() < rebuild.rollback_guard.hold().since_micros()) {
     return Verdict::kSuperseded;
@@ -83,7 +84,8 @@ absl::StatusOr<Judgement> Judge(Rebuild& rebuild, const v1::FoundUpload& found,
   }
   const bool multipart = found.origin().part_number() != 0;
   if (!found.doubt().empty()) {
-    // A refused put would have left the key's real version beside it.
+    // If the put had been refused, the version that it lost to would have been
+    // found too. So a doubtful put that is its key's only version is accepted.
     const std::string versions = Scratch::VersionsOf(found.origin());
     OCTO_ASSIGN_OR_RETURN(
         const auto rivals,

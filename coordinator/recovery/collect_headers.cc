@@ -28,7 +28,8 @@ absl::Status AwaitNodes(Rebuild& rebuild) {
         view->nodes().begin(), view->nodes().end(), [](const NodeView& node) {
           return !node.heard && node.state != AdminState::kRemoved;
         });
-    // Nodes that joined after a backup cannot be awaited by name.
+    // Wait a little even if all known nodes have reported: the metadata does
+    // not know those that joined after the backup.
     if (!awaited &&
         rebuild.timeline.Now() - rebuild.term.started() >= kSuspectAfter / 2) {
       break;

@@ -56,7 +56,7 @@ v1::Stripe FoundStripe::Relink(const v1::Stripe& recorded,
       open.push_back(index);
     }
   }
-  // Those with the least choice go first.
+  // No node may hold two chunks, so place those with the fewest copies first.
   std::stable_sort(open.begin(), open.end(), [&](int a, int b) {
     return copies_[a].size() < copies_[b].size();
   });
@@ -72,7 +72,8 @@ v1::Stripe FoundStripe::Relink(const v1::Stripe& recorded,
       *stripe.mutable_chunks(index) = *copy;
     }
   }
-  // The rest may be on nodes that are away.
+  // Chunks with no usable copy keep their recorded node, which may only be
+  // away, unless that node now holds another chunk of the stripe.
   for (const int index : rest) {
     v1::Chunk& chunk = *stripe.mutable_chunks(index);
     if (!nodes.insert(chunk.node_id()).second) Unplace(chunk);

@@ -81,7 +81,8 @@ bool Scheduler::StartRepairs(Round& round) {
     }
     if (round.full()) return false;
     const Need need = NeedOf(*stripe, outage);
-    // It waits out the outage, or the map is catching up with a node's return.
+    // Nothing to do yet: the stripe can wait for the outage to end, or its node
+    // has just returned and the map has not caught up.
     if ((need.rebuild | need.move) == 0) continue;
     auto job = round.Plan(*stripe, need);
     if (!job.ok()) {

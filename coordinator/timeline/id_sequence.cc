@@ -39,10 +39,11 @@ IdSequence::IdSequence(MetadataStore& store, Timeline& timeline,
                        const v1::MarkRecord& mark)
     : store_(store), timeline_(timeline), high_water_(mark.id()) {
   if (high_water_ == 0) return;
-  // The mark may be a rolled-back one, from which a lost term has already
-  // counted, and a term that took its id would hide the rollback. So start
-  // beyond what that term can have reserved or, if the clock is behind, at
-  // least somewhere else.
+  // The metadata may have been rolled back, so a lost term may have started
+  // from this same mark. If this term got the same id as that one, the nodes'
+  // stamps would not reveal the rollback. So start beyond what that term can
+  // have reserved or, if the clock is behind, at a random distance from the
+  // mark.
   next_ = std::max(high_water_ + RandomId() % kReservedIds,
                    IdAt(timeline_.Now() + kReservedTime));
 }

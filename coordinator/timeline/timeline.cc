@@ -37,8 +37,8 @@ Timeline::Timeline(Clock wall, Clock steady, const v1::TimelineRecord* last)
       leaps_.push_back({absl::FromUnixMicros(leap.from_micros()),
                         absl::FromUnixMicros(leap.to_micros())});
     }
-    // The lead is kept, so that a term on restored metadata begins later than
-    // the terms that were lost.
+    // Stay as far ahead of the wall clock as the last term was, so that a term
+    // on restored metadata begins later than the terms that were lost.
     const absl::Time stopped = absl::FromUnixMicros(last->now_micros());
     start = std::max(stopped, start + absl::Microseconds(last->lead_micros()));
     if (start > stopped) AddLeap({stopped, start});
@@ -71,8 +71,9 @@ void Timeline::LeapTo(absl::Time time) {
 void Timeline::AddLeap(Leap leap) {
   leaps_.push_back(leap);
   if (leaps_.size() <= kMaxLeaps) return;
-  // The shortest joins the one after it. What was stamped between the two then
-  // seems younger, by that length at most, and nothing seems older.
+  // Too many leaps: merge the shortest into the next one. Records dated between
+  // the two then seem younger, by at most its length. Nothing seems older, so
+  // nothing expires early.
   const auto shortest = std::min_element(leaps_.begin(), leaps_.end() - 1,
                                          [](const Leap& a, const Leap& b) {
                                            return a.to - a.from < b.to - b.from;

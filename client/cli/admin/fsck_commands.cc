@@ -119,6 +119,7 @@ absl::Status ForEachObjectProblem(
   return absl::OkStatus();
 }
 
+// Has every node's chunks compared with the metadata, and waits for that.
 // Starts again if the leader changes.
 absl::StatusOr<v1::GetFsckResponse> CheckInventories(Context& context) {
   constexpr int kMaxStarts = 3;

@@ -70,7 +70,8 @@ absl::Status Create(Context& context, const Arguments& arguments) {
   request.set_id(key.id);
   request.set_secret(key.secret);
 
-  // The file comes first, so that no key exists whose secret nobody has.
+  // Write the file before creating the key, so that a failure cannot leave a
+  // key whose secret nobody has.
   const std::string& file = arguments.file;
   if (!file.empty()) OCTO_RETURN_IF_ERROR(WriteKeyFile(file, key));
   v1::CreateKeyResponse response;

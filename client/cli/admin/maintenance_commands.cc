@@ -17,7 +17,7 @@ namespace {
 using Groups = google::protobuf::RepeatedPtrField<v1::NodeGroup>;
 using Windows = google::protobuf::RepeatedPtrField<v1::MaintenanceWindow>;
 
-// Each check calls every node.
+// Not shorter, because each check makes the coordinator call every node.
 constexpr absl::Duration kCheckInterval = absl::Seconds(1);
 
 struct Arguments {
@@ -113,7 +113,8 @@ absl::StatusOr<v1::CheckStopResponse> AwaitVerdict(Context& context,
     v1::CheckStopResponse verdict;
     const absl::Status asked =
         context.Call(request, &verdict, kSlowCallTimeout);
-    // The coordinator may be on the machine that was rebooted last.
+    // No answer is worth waiting out too, since the coordinator may be on the
+    // machine that has just been rebooted.
     const bool may_change = asked.ok() ? !verdict.ok()
                                        : absl::IsUnavailable(asked) ||
                                              absl::IsDeadlineExceeded(asked);

@@ -66,7 +66,7 @@ absl::Status Backup(Context& context, const std::string& file) {
     v1::EndBackupRequest end;
     end.set_backup_id(start.backup_id());
     v1::EndBackupResponse ended;
-    // Failing that, it expires.
+    // If this call fails, the coordinator ends the backup by itself later.
     context.Call(end, &ended).IgnoreError();
   }
   OCTO_RETURN_IF_ERROR(summary.status());
@@ -80,7 +80,7 @@ absl::Status Verify(const Context& context, const std::string& file) {
   return absl::OkStatus();
 }
 
-// Only the coordinator's program can open metadata.
+// Runs octo-coordinator, which is the only program that can open metadata.
 absl::Status Restore(const Context& context, const Arguments& arguments) {
   if (arguments.location.empty()) return UsageError("--metadata is empty");
   OCTO_ASSIGN_OR_RETURN(const BackupSummary summary,

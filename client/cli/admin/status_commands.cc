@@ -181,7 +181,7 @@ absl::Status ShowStatus(Context& context) {
     PrintStatus(status);
   }
   if (!status.loading()) return absl::OkStatus();
-  // A script must not take the counts for the cluster's.
+  // Fail, so that a script does not take partial counts for complete ones.
   return absl::UnavailableError(
       "the coordinator has not loaded every stripe yet; try again");
 }

@@ -19,7 +19,7 @@ namespace octo::cli {
 namespace {
 
 constexpr char kOwnBucket[] = "octo-bench";
-// Bounds the latencies that are kept.
+// Every operation's latency is kept in memory, so their number is limited.
 constexpr int64_t kMaxOperations = 10'000'000;
 constexpr absl::Duration kDefaultTime = absl::Seconds(3);
 constexpr const char* kPhases[] = {"put", "get", "stat", "list", "clean"};
@@ -40,7 +40,8 @@ struct Arguments {
 
 std::atomic<bool> interrupted = false;
 
-// The first signal ends the run in good order, the second at once.
+// After this, the first signal lets the run stop and clean up, and a second one
+// ends the process at once.
 void CatchInterruptions() {
   struct sigaction action {};
   action.sa_handler = [](int) { interrupted = true; };
@@ -49,7 +50,7 @@ void CatchInterruptions() {
   sigaction(SIGTERM, &action, nullptr);
 }
 
-// Each value may be a list with commas.
+// Splits each value at its commas, and returns all the pieces.
 std::vector<std::string> Words(const std::vector<std::string>& values,
                                const std::string& fallback) {
   std::vector<std::string> words;
@@ -102,7 +103,8 @@ absl::Status Benchmark::Run(const std::vector<uint64_t>& sizes) {
 
   for (size_t i = 0; i < sizes.size() && status.ok(); ++i) {
     status = MeasureSize(sizes[i]);
-    // Objects that an earlier run has put must wait for their gets.
+    // Cleaning deletes the objects of every size. If an earlier run put them,
+    // the gets of the remaining sizes still need them.
     const bool last = i + 1 == sizes.size();
     if (Has("clean") && (Has("put") || last)) status.Update(DeleteObjects());
   }

@@ -14,12 +14,13 @@
 namespace octo::cli {
 namespace {
 
-// An object is an endless noise of this period, entered at a place of its own.
-// Making and checking it cost a copy and a comparison; since the period is
-// prime, bytes that turn up in the wrong sub-chunk never match.
+// Every object repeats the same block of random bytes of this length, but
+// starts at its own offset in it. So making an object costs only a copy, and
+// checking it a comparison. The length is prime, so that bytes which turn up in
+// the wrong sub-chunk do not match by accident.
 constexpr uint64_t kPeriod = 1'048'573;
 
-// The noise of object `number` from `offset` on, up to the period's end.
+// The bytes of object `number` from `offset` to the end of the block.
 absl::string_view Content(uint64_t number, uint64_t offset) {
   static const std::string* const noise = [] {
     auto* bytes = new std::string(kPeriod, '\0');

@@ -26,7 +26,7 @@ struct Arguments {
       static_cast<uint64_t>(codec::FailureModel().repair_bytes_per_second);
 };
 
-// Every name is checked before the first search starts.
+// Building a code can take seconds, so all names are checked first.
 absl::StatusOr<std::vector<CodeReport>> Reports(
     const std::vector<std::string>& names, const Arguments& arguments) {
   if (arguments.node_bytes == 0 || arguments.repair_bandwidth == 0) {

@@ -107,7 +107,8 @@ class Panel {
     labels_.push_back({x_.At(x), y_.At(cost), std::move(text), colour});
   }
 
-  // From the top down, each below any earlier one that it would cover.
+  // Draws the labels from the top down, and moves each one below any earlier
+  // label that it would cover.
   void DrawNames() {
     std::stable_sort(labels_.begin(), labels_.end(),
                      [](const Label& a, const Label& b) { return a.y < b.y; });

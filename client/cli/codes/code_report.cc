@@ -28,7 +28,8 @@ std::vector<LossKind> LossKinds(const codec::Analysis& analysis) {
           {"double_any", "any two chunks", analysis.double_any}};
 }
 
-// Null stands for a kind of loss that is never survived.
+// One field of the repair cost for each kind of loss. It is null for a kind
+// that the code never survives.
 template <typename Field>
 Json ByLossKind(const codec::Analysis& analysis, Field RepairCost::*field) {
   Json values = Json::Object();
@@ -42,7 +43,7 @@ std::string Fixed(double value, int digits = 2) {
   return absl::StrFormat("%.*f", digits, value);
 }
 
-// Only what is certain shows as 100 %.
+// Never rounds up to 100 %, which would promise too much.
 std::string Percent(double share) {
   return Fixed(share < 1 ? std::min(100 * share, 99.99) : 100) + " %";
 }
@@ -93,7 +94,8 @@ void PrintRepairs(const codec::Analysis& analysis) {
   table.Print();
 }
 
-// Read downwards, this is the vector of exact decoding probability.
+// The chance that a stripe can be decoded from each number of remaining chunks.
+// Papers call this column the vector of exact decoding probability.
 void PrintSurvival(const CodeReport& report) {
   const int k = report.spec.k();
   const int m = report.spec.m();

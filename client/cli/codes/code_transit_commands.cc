@@ -39,7 +39,8 @@ struct TransportArguments {
   int64_t seed = 1;
 };
 
-// Eighths of a generation, up to all of it.
+// How recoding fares when a relay buffers one eighth of a generation of
+// packets, two eighths, and so on up to all of it.
 absl::StatusOr<Json> RecodingByBuffer(const codec::SsacFormat& format,
                                       uint64_t seed) {
   Json list = Json::Array();
@@ -142,7 +143,7 @@ Json RangeJson(const codec::TransportShape& shape, int paths) {
 
 absl::StatusOr<Json> RunTransport(const TransportArguments& arguments) {
   const int k = static_cast<int>(arguments.packets);
-  // The allowance keeps 0.1 * 30 from counting as a little over 3.
+  // Subtract a little, or floating-point error would round 0.1 * 30 up to 4.
   const int n = k + static_cast<int>(std::ceil(arguments.overhead * k - 1e-9));
   const codec::TransportShape shape{k, n, static_cast<int>(arguments.paths),
                                     arguments.packet_bytes};

@@ -46,7 +46,8 @@ absl::Status CheckDuration(const char* flag, const std::string& text) {
   return parsed.ok() ? parsed : UsageError(WithContext(parsed, flag).message());
 }
 
-// Before the value is remembered, or a coordinator is stopped to be given it.
+// The coordinator checks this too, but by then a bad value would have been
+// saved, and the running coordinator stopped.
 absl::Status CheckDeadAfter(const std::string& text) {
   if (text.empty()) return absl::OkStatus();
   OCTO_RETURN_IF_ERROR(CheckDuration("--dead-after", text));

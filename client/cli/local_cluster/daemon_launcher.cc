@@ -42,8 +42,9 @@ absl::Status PickIfEmpty(std::string& address) {
   return absl::OkStatus();
 }
 
-// Forgets those of the daemon's addresses that another program has taken, if
-// nobody relies on them. True if there was one.
+// If another program has taken one of the daemon's ports, clears that address
+// so that the daemon gets a new one. Addresses that others are configured with
+// stay. Returns whether any was cleared.
 bool ForgetTakenAddresses(LocalDaemon& daemon, bool first_start) {
   if (daemon.kind == DaemonKind::kEtcd) return false;
   const auto forget_if_taken = [](std::string& address) {
@@ -149,7 +150,8 @@ absl::Status DaemonLauncher::Spawn(LocalDaemon& daemon,
                                         .detached = true}));
   const absl::Status recorded =
       WriteAll(pid_file.get(), daemon.process.ToString());
-  // Nobody could stop a daemon that is not on record.
+  // Kill a daemon that could not be recorded, since `cluster down` would never
+  // find it.
   if (!recorded.ok()) daemon.process.Signal(SIGKILL);
   return recorded;
 }

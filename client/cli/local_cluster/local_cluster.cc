@@ -193,7 +193,8 @@ absl::Status LocalCluster::StartNodes(Admin& admin) {
       strangers_.push_back(node);
     }
   }
-  // Strangers start too: metadata can be rebuilt only from nodes that run.
+  // Also start the nodes that the coordinator does not know: lost metadata can
+  // be rebuilt only from nodes that run.
   const std::vector<LocalDaemon*> stopped = Stopped(DaemonKind::kNode);
   OCTO_RETURN_IF_ERROR(launcher_.Start(stopped));
   OCTO_RETURN_IF_ERROR(AwaitNodes(admin, stopped));
@@ -231,8 +232,8 @@ absl::Status LocalCluster::AwaitNodes(Admin& admin,
     const LocalDaemon* absent = nullptr;
     for (LocalDaemon* node : layout_.Daemons(DaemonKind::kNode)) {
       if (Contains(strangers_, node)) continue;
-      // One that had not announced itself, or was on its way out, when this
-      // run found it.
+      // A node that was running when this command began may never have reported
+      // its id, or may have exited since. Start such a node again.
       if (node->id.empty()) OCTO_RETURN_IF_ERROR(StopAll({node}, kStopGrace));
       if (!node->process.Running()) {
         if (Contains(started, node)) return StoppedError(layout_, *node);
@@ -268,7 +269,8 @@ absl::StatusOr<int> LocalCluster::Down(absl::Duration grace) {
     if (daemon->kind != DaemonKind::kEtcd) first.push_back(daemon);
   }
   OCTO_RETURN_IF_ERROR(StopAll(first, grace));
-  // Stopped together, a leader waits for seconds to hand over to the others.
+  // One member at a time. If all stop together, etcd's leader spends seconds
+  // trying to hand over to the others.
   for (LocalDaemon* member : layout_.Daemons(DaemonKind::kEtcd)) {
     OCTO_RETURN_IF_ERROR(StopAll({member}, grace));
   }

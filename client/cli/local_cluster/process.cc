@@ -38,7 +38,8 @@ ProcessState ReadState(pid_t pid) {
   const std::vector<std::string> fields =
       absl::StrSplit(stat.substr(stat.rfind(')') + 1), ' ');
   if (fields.size() <= kStartTime) return {};
-  // The main thread is a zombie while the others still hold the files.
+  // A process shows as a zombie once its main thread has ended, although other
+  // threads may still hold its files. So count the threads too.
   const bool zombie = fields[kState] == "Z" && fields[kThreads] == "1";
   return {.birth = absl::StrCat(boot, "/", fields[kStartTime]),
           .ended = zombie || fields[kState] == "X"};

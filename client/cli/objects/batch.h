@@ -25,7 +25,7 @@ class Batch {
     uint64_t objects = 0;
     uint64_t bytes = 0;
     uint64_t failed = 0;
-    // Whether any put was; unset for other jobs.
+    // Whether any put was degraded; unset if the jobs are not puts.
     std::optional<bool> degraded;
   };
 

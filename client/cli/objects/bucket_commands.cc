@@ -26,7 +26,8 @@ Json BucketJson(const BucketInfo& bucket) {
       .Set("created_micros", absl::ToUnixMicros(bucket.created));
 }
 
-// Says nothing to a key that may not see the nodes.
+// Warns if losing one host could lose the bucket's data. Says nothing if the
+// user's key may not list the nodes.
 void WarnIfAHostIsFatal(Context& context, const BucketInfo& bucket) {
   const auto code = codec::CodeSpec::Parse(bucket.code);
   const auto status = FetchStatus(context);

@@ -75,7 +75,7 @@ absl::Status GetOne(const Context& context, const Arguments& arguments) {
       const uint64_t bytes,
       GetToFile(client, path, range, file, bar, /*total_is_known=*/false));
   const absl::Duration took = absl::Now() - start;
-  // A report would end up inside the data.
+  // Print no report if the object went to stdout, where the two would mix.
   if (std::error_code ignored;
       file == "/dev/stdout" ||
       std::filesystem::equivalent(file, "/dev/stdout", ignored)) {

@@ -26,7 +26,8 @@ absl::StatusOr<Progress> Start(Context& context, const Arguments& arguments) {
   request.set_bucket(arguments.bucket);
   request.set_code(arguments.code);
   v1::StartRecodeResponse response;
-  // The search for a wide code takes a while.
+  // The coordinator may have to build the code first, which is slow if it is
+  // wide.
   OCTO_RETURN_IF_ERROR(context.Call(request, &response, absl::Minutes(2)));
   return response.progress();
 }

@@ -42,7 +42,8 @@ absl::Status RemoveTree(const Context& context, const Arguments& arguments) {
   const auto remove = [&](const ObjectInfo& object) {
     found = true;
     return batch.Submit(object.key, [&, object]() -> absl::StatusOr<uint64_t> {
-      // What has been put since the listing is not what the user asked about.
+      // Delete only the version that was listed, and not one that was put
+      // since.
       OCTO_RETURN_IF_ERROR(
           client.DeleteVersion(root.bucket, object.key, object.version_id));
       bar.Add(1);

@@ -33,7 +33,8 @@ size_t Width(absl::string_view text) {
   return std::count_if(text.begin(), text.end(), StartsCharacter);
 }
 
-// A line that wraps could not be erased.
+// Cuts the text to the terminal's width, since a line that wraps could not be
+// erased.
 absl::string_view FitTerminal(absl::string_view text) {
   winsize size = {};
   const bool known =

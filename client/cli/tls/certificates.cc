@@ -23,7 +23,8 @@ namespace octo::cli {
 namespace {
 
 constexpr absl::Duration kAuthorityLifetime = absl::Hours(30 * 365 * 24);
-// For machines whose clocks are behind.
+// Certificates are valid from this long ago, for machines whose clocks are
+// behind.
 constexpr absl::Duration kBackdating = absl::Hours(24);
 constexpr Role kRoles[] = {Role::kCoordinator, Role::kNode, Role::kGateway};
 
@@ -106,7 +107,7 @@ absl::Status SignAndSave(X509* certificate, EVP_PKEY* signer,
   return Save(pem.get(), path, 0644);
 }
 
-// Not yet signed. A null `issuer` makes it its own.
+// An unsigned certificate. With a null `issuer` it names itself as the issuer.
 absl::StatusOr<Certificate> Draft(const std::string& name, EVP_PKEY* key,
                                   X509* issuer, const Extensions& extensions) {
   Certificate certificate(X509_new());

@@ -49,7 +49,8 @@ std::string ValueOf(const http::Fields& fields, absl::string_view name) {
   return value == nullptr ? "" : *value;
 }
 
-// The part that both forms share. In a URL the names have a prefix.
+// Parses the fields that the Authorization header and a presigned URL have in
+// common. In a URL their names have a prefix.
 absl::StatusOr<SignatureClaim> ParseFields(const http::Fields& fields,
                                            const std::string& prefix,
                                            absl::Time signed_at,
@@ -75,7 +76,8 @@ absl::StatusOr<SignatureClaim> ParseFields(const http::Fields& fields,
       !absl::c_linear_search(claim.signed_headers, "host")) {
     return Error(malformed, "A signature that covers Host is required.");
   }
-  // Repeats would let a short request have a huge canonical form.
+  // The text to be signed has a copy of a header for each time that it is
+  // named, so repeats would let a short request take a lot of memory.
   std::vector<std::string> sorted = claim.signed_headers;
   absl::c_sort(sorted);
   if (absl::c_adjacent_find(sorted) != sorted.end()) {
@@ -271,7 +273,8 @@ absl::StatusOr<SignatureChain> VerifySignature(const http::Request& request,
         Sha256Hex(absl::StrCat(request.method, "\n", encoded_path, after_path)),
         claim.signature);
   };
-  // Some clients escape more or less than the standard says, and sign that.
+  // Some clients escape the path differently from the standard, and sign it as
+  // they sent it. So try both spellings.
   if (!verify_with(http::UrlEncode(path, "/")).ok()) {
     OCTO_RETURN_IF_ERROR(verify_with(request.path));
   }

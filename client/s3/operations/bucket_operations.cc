@@ -40,7 +40,7 @@ absl::Status CheckBucketConfiguration(const Call& call) {
       return Error(kNotImplemented, "A bucket's ", setting.name,
                    " is not supported.");
     }
-    // Clients name the region that they are set to, whatever they talk to.
+    // Clients send their configured region even to servers that are not AWS.
     if (!setting.text.empty() && setting.text != call.settings.region &&
         setting.text != call.claim.region) {
       return Error(kInvalidLocationConstraint, "The only location here is ",
@@ -50,8 +50,8 @@ absl::Status CheckBucketConfiguration(const Call& call) {
   return absl::OkStatus();
 }
 
-// Clients create a bucket just to make sure that it is there, so one that is
-// needs neither an admin nor a name that S3 would allow.
+// Many clients create a bucket just to make sure that it exists. So if it does,
+// this needs neither admin rights nor a name that S3 would allow.
 absl::Status CreateIfMissing(const Call& call) {
   const std::string& name = call.request.bucket;
   const absl::Status found = call.CheckBucketExists();
@@ -115,7 +115,7 @@ absl::Status CreateBucket(const Call& call) {
   if (!absl::IsAlreadyExists(created)) {
     OCTO_RETURN_IF_ERROR(created);
   } else if (call.claim.region != kDefaultRegion) {
-    // S3 reports this in every region but its first.
+    // S3 reports this error in every region but us-east-1.
     return WithCode(created, kBucketAlreadyOwnedByYou);
   }
   call.reply.AddHeader("Location", "/" + name);

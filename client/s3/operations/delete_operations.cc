@@ -45,7 +45,8 @@ absl::Status DeleteListed(const Call& call, const XmlElement& object) {
 
 std::vector<absl::Status> DeleteAll(
     const Call& call, const std::vector<const XmlElement*>& objects) {
-  // Once the cluster is out of reach, the rest are not made to wait for it.
+  // Once one delete finds the cluster unreachable, the remaining ones are
+  // skipped and keep this error.
   std::vector<absl::Status> results(
       objects.size(), absl::UnavailableError("the cluster does not answer"));
   std::atomic<bool> unreachable = false;

@@ -97,8 +97,9 @@ std::string CommonPrefixOf(const Listing& listing, const std::string& key) {
   return key.substr(0, at + listing.delimiter.size());
 }
 
-// The cluster lists uploads flat, so this rolls them up, and jumps over the
-// rest of a common prefix when a page of the cluster's ends within it.
+// The cluster lists uploads without regard to a delimiter, so this groups them
+// into common prefixes. If a page from the cluster ends inside a common prefix,
+// the next one starts after that prefix.
 absl::StatusOr<UploadPage> FetchUploads(const Call& call,
                                         const Listing& listing,
                                         ListMultipartsOptions cursor) {

@@ -105,7 +105,8 @@ absl::Status ListParts(const Call& call) {
 
 absl::Status AbortMultipartUpload(const Call& call) {
   OCTO_ASSIGN_OR_RETURN(const MultipartRef upload, UploadOf(call.request));
-  // The cluster's abort is safe to repeat, but S3's tells of a missing upload.
+  // The cluster accepts the abort of a missing upload, but S3 answers
+  // NoSuchUpload.
   OCTO_RETURN_IF_ERROR(call.FetchUpload(upload).status());
   OCTO_RETURN_IF_ERROR(call.client.AbortMultipart(upload));
   call.reply.SendEmpty(204);

@@ -45,7 +45,8 @@ ReadVerdict CheckReadConditions(const Request& request,
     return request.Header(absl::StrCat(prefix, name));
   };
   const std::string& etag = object.attributes.etag;
-  // An ETag condition overrules the date condition of the same sense.
+  // As HTTP says, If-Match overrules If-Unmodified-Since, and If-None-Match
+  // overrules If-Modified-Since.
   if (const absl::string_view list = header("if-match"); !list.empty()) {
     if (!EtagMatches(list, etag)) return ReadVerdict::kFailed;
   } else if (const auto date = http::ParseDate(header("if-unmodified-since"))) {
@@ -79,7 +80,8 @@ absl::StatusOr<Precondition> WritePrecondition(const Request& request) {
   if (absl::StrContains(precondition.etag, ',')) {
     return Error(kNotImplemented, "A write's If-Match takes a single ETag.");
   }
-  // No object has an empty ETag, nor is one both there and absent.
+  // These can never hold: no object has an empty ETag, and If-Match needs the
+  // object that If-None-Match forbids.
   if (request.HasHeader("if-match") &&
       (precondition.etag.empty() || precondition.must_be_absent)) {
     return PreconditionError();

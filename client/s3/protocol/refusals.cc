@@ -48,9 +48,11 @@ constexpr absl::string_view kWrites =
 struct LackingEffect {
   absl::string_view feature;
   absl::string_view headers;
-  // On any other operation they ask for nothing, and S3 ignores them.
+  // The operations on which these headers have an effect. S3 ignores them on
+  // any other.
   absl::string_view operations;
-  // The values that ask for what happens anyway.
+  // Values that are accepted, because they ask for what the gateway does
+  // anyway.
   absl::string_view harmless_values;
 };
 

@@ -77,7 +77,8 @@ absl::Status AddParameters(absl::string_view query, Request* request) {
   return absl::OkStatus();
 }
 
-// An empty copy source stays, or the copy would be taken for a put of nothing.
+// Whether a header is empty and can be dropped. An empty copy source must stay,
+// or the copy would be taken for a put of an empty object.
 bool AsksForNothing(const std::pair<const std::string, std::string>& header) {
   const auto& [name, value] = header;
   return value.empty() && absl::StartsWith(name, "x-amz-") &&
