@@ -50,13 +50,14 @@ absl::Status RecodeOvertaken() {
 absl::Status PutAttempt::Read() {
   // Hold the floor before reading. A record is erased only below the floor, so
   // with a hold, a missing record is one that never existed.
-  hold_ = floor_.HoldAt(ticket_.upload_id());
-  OCTO_ASSIGN_OR_RETURN(upload_, ReadUpload(store_, ticket_.upload_id()));
+  hold_ = context_.floor.HoldAt(ticket_.upload_id());
+  OCTO_ASSIGN_OR_RETURN(upload_,
+                        ReadUpload(context_.store, ticket_.upload_id()));
   if (is_part()) {
     OCTO_ASSIGN_OR_RETURN(
-        segment_,
-        ReadRecord<v1::Part>(store_, schema::Segment(ticket_.upload_id(),
-                                                     ticket_.segment_id())));
+        segment_, ReadRecord<v1::Part>(context_.store,
+                                       schema::Segment(ticket_.upload_id(),
+                                                       ticket_.segment_id())));
   }
   return absl::OkStatus();
 }
@@ -77,7 +78,7 @@ absl::Status PutAttempt::CheckOpen() const {
       absl::AbortedError(absl::StrCat(
           "the put has ended: it was finished or aborted, or was silent for "
           "more than ",
-          FormatDuration(settings_.writer_patience()))),
+          FormatDuration(context_.settings.writer_patience()))),
       reason::kNoSuchUpload);
 }
 
@@ -89,7 +90,7 @@ v1::UploadRecord PutAttempt::OpenRecord() const {
   record.set_bucket_id(ticket_.bucket_id());
   record.set_key(ticket_.key());
   record.set_code(ticket_.bucket_code());
-  record.set_queued_micros(absl::ToUnixMicros(timeline_.Now()));
+  record.set_queued_micros(absl::ToUnixMicros(context_.timeline.Now()));
   return record;
 }
 
@@ -108,7 +109,7 @@ absl::StatusOr<Change> PutAttempt::NoteIfIrregular(const v1::Stripe* stripe,
                                                    Change change) const {
   if (stripe == nullptr) return change;
   OCTO_ASSIGN_OR_RETURN(const bool irregular,
-                        allocator_.IsIrregular(ticket_, *stripe));
+                        context_.allocator.IsIrregular(ticket_, *stripe));
   if (irregular) {
     change.Put(schema::IrregularUpload(ticket_.upload_id()),
                v1::MarkerRecord());
@@ -119,13 +120,14 @@ absl::StatusOr<Change> PutAttempt::NoteIfIrregular(const v1::Stripe* stripe,
 absl::Status PutAttempt::Stage(const v1::Stripe& stripe) {
   return RetryOnConflict([&]() -> absl::StatusOr<bool> {
     OCTO_RETURN_IF_ERROR(Read());
-    OCTO_ASSIGN_OR_RETURN(const auto staged, stripes_.Get(stripe.key()));
+    OCTO_ASSIGN_OR_RETURN(const auto staged,
+                          context_.stripes.Get(stripe.key()));
     if (staged && staged->id() == stripe.id() && Committed()) return true;
     OCTO_RETURN_IF_ERROR(CheckOpen());
     if (!staged) {
       OCTO_ASSIGN_OR_RETURN(Change change,
                             NoteIfIrregular(&stripe, WhileOpen()));
-      return stripes_.Insert(stripe, std::move(change));
+      return context_.stripes.Insert(stripe, std::move(change));
     }
     if (staged->id() == stripe.id()) return true;
     return absl::AlreadyExistsError(absl::StrCat(
@@ -138,7 +140,7 @@ absl::StatusOr<std::optional<v1::Stripe>> PutAttempt::CheckStripes(
   if (request.has_only_stripe()) {
     OCTO_ASSIGN_OR_RETURN(
         v1::Stripe stripe,
-        allocator_.AcceptStripe(ticket_, request.only_stripe()));
+        context_.allocator.AcceptStripe(ticket_, request.only_stripe()));
     if (stripe.key().offset() != 0) return WrongCoverage(0, request.size());
     if (stripe.length() != request.size()) {
       return WrongCoverage(stripe.length(), request.size());
@@ -146,17 +148,17 @@ absl::StatusOr<std::optional<v1::Stripe>> PutAttempt::CheckStripes(
     if (!upload_.exists()) return stripe;
     OCTO_ASSIGN_OR_RETURN(
         const auto staged,
-        store_.Scan(schema::Stripe(stripe.key()),
-                    schema::PrefixEnd(schema::StripesOf(ticket_.upload_id(),
-                                                        ticket_.segment_id())),
-                    1));
+        context_.store.Scan(schema::Stripe(stripe.key()),
+                            schema::PrefixEnd(schema::StripesOf(
+                                ticket_.upload_id(), ticket_.segment_id())),
+                            1));
     if (staged.empty()) return stripe;
     // Something is staged already, by a retry that races this request or by a
     // call whose answer was lost. So stage this stripe the usual way, through a
     // copy of this attempt, which leaves the records read here as they are.
     OCTO_RETURN_IF_ERROR(PutAttempt(*this).Stage(stripe));
   }
-  OCTO_RETURN_IF_ERROR(CheckCoverage(store_, ticket_, request.size()));
+  OCTO_RETURN_IF_ERROR(CheckCoverage(context_.store, ticket_, request.size()));
   return std::nullopt;
 }
 
@@ -164,7 +166,7 @@ absl::StatusOr<bool> PutAttempt::TryCommitObject(
     const v1::CommitPutRequest& request, v1::Object& object) {
   // The entry is read first: if the upload has not committed afterwards, the
   // precondition is not being judged against this put's own work.
-  const auto entry = ReadEntry(store_, ticket_.bucket(), ticket_.key());
+  const auto entry = ReadEntry(context_.store, ticket_.bucket(), ticket_.key());
   OCTO_RETURN_IF_ERROR(Read());
   if (Committed()) {
     object = CommittedObject(upload_, request.attributes());
@@ -178,7 +180,8 @@ absl::StatusOr<bool> PutAttempt::TryCommitObject(
   if (ticket_.recoded_upload_id() == 0) {
     object.set_size(request.size());
     object.set_version_id(ticket_.version_id());
-    object.set_modified_micros(absl::ToUnixMicros(timeline_.WallTime()));
+    object.set_modified_micros(
+        absl::ToUnixMicros(context_.timeline.WallTime()));
     *object.mutable_attributes() =
         WithEtag(request.attributes(), ticket_.version_id());
   } else {
@@ -197,8 +200,8 @@ absl::StatusOr<bool> PutAttempt::TryCommitObject(
   v1::UploadRecord open = OpenRecord();
   open.set_unconditional(ticket_.recoded_upload_id() == 0 &&
                          request.precondition().ByteSizeLong() == 0);
-  return objects_.PublishObject(*entry, upload_, std::move(open), object,
-                                new_stripe, std::move(change));
+  return context_.objects.PublishObject(*entry, upload_, std::move(open),
+                                        object, new_stripe, std::move(change));
 }
 
 absl::StatusOr<bool> PutAttempt::TryCommitPart(
@@ -215,7 +218,7 @@ absl::StatusOr<bool> PutAttempt::TryCommitPart(
   part.set_number(ticket_.part_number());
   part.set_segment_id(ticket_.segment_id());
   part.set_size(request.size());
-  part.set_modified_micros(absl::ToUnixMicros(timeline_.WallTime()));
+  part.set_modified_micros(absl::ToUnixMicros(context_.timeline.WallTime()));
   *part.mutable_attributes() =
       WithEtag(request.attributes(), ticket_.segment_id());
   object = PartAsObject(ticket_, part);
@@ -223,8 +226,8 @@ absl::StatusOr<bool> PutAttempt::TryCommitPart(
       Change change, NoteIfIrregular(stripe ? &*stripe : nullptr, WhileOpen()));
   change.Put(segment_.key, part);
   change.Put(schema::Part(ticket_.upload_id(), part.number()), part);
-  return stripe ? stripes_.Insert(*stripe, std::move(change))
-                : store_.Commit(change);
+  return stripe ? context_.stripes.Insert(*stripe, std::move(change))
+                : context_.store.Commit(change);
 }
 
 absl::StatusOr<v1::Object> PutAttempt::Commit(
@@ -243,12 +246,13 @@ absl::Status PutAttempt::Abort() {
     if (!CheckOpen().ok()) return true;
     // Even a put that has no record gets a retired one, so that a commit still
     // on its way is refused.
-    if (!is_part()) return objects_.AbortUpload(upload_);
+    if (!is_part()) return context_.objects.AbortUpload(upload_);
     Change change = WhileOpen();
     change.Put(segment_.key, v1::Part());
-    OCTO_ASSIGN_OR_RETURN(const bool committed, store_.Commit(change));
+    OCTO_ASSIGN_OR_RETURN(const bool committed, context_.store.Commit(change));
     if (committed) {
-      stripes_.AnnounceRetired(ticket_.upload_id(), ticket_.segment_id());
+      context_.stripes.AnnounceRetired(ticket_.upload_id(),
+                                       ticket_.segment_id());
     }
     return committed;
   });
@@ -259,10 +263,11 @@ absl::Status PutAttempt::KeepAlive() {
     OCTO_RETURN_IF_ERROR(Read());
     if (Committed()) return true;
     OCTO_RETURN_IF_ERROR(CheckOpen());
-    const bool young = ticket_.upload_id() >
-                       IdAt(timeline_.Now() - settings_.writer_patience() / 4);
+    const bool young =
+        ticket_.upload_id() >
+        IdAt(context_.timeline.Now() - context_.settings.writer_patience() / 4);
     if (upload_.exists() || young) return true;
-    return store_.Commit(WhileOpen());
+    return context_.store.Commit(WhileOpen());
   });
 }
 

@@ -18,22 +18,23 @@ namespace octo::coordinator {
 // FailedPrecondition with reason PRECONDITION_FAILED.
 absl::Status RecodeOvertaken();
 
+// What a put needs of the rest of the coordinator.
+struct PutContext {
+  MetadataStore& store;
+  const Timeline& timeline;
+  const Settings& settings;
+  Floor& floor;
+  StripeTable& stripes;
+  ObjectTable& objects;
+  StripeAllocator& allocator;
+};
+
 // Lives for one request, whose ticket has been verified. Every step may be
 // repeated, and none has any effect once the put has committed or aborted.
 class PutAttempt {
  public:
-  PutAttempt(MetadataStore& store, const Timeline& timeline,
-             const Settings& settings, Floor& floor, StripeTable& stripes,
-             ObjectTable& objects, StripeAllocator& allocator,
-             const v1::PutTicket& ticket)
-      : store_(store),
-        timeline_(timeline),
-        settings_(settings),
-        floor_(floor),
-        stripes_(stripes),
-        objects_(objects),
-        allocator_(allocator),
-        ticket_(ticket) {}
+  PutAttempt(const PutContext& context, const v1::PutTicket& ticket)
+      : context_(context), ticket_(ticket) {}
 
   // The stripe has passed AcceptStripe.
   absl::Status Stage(const v1::Stripe& stripe);
@@ -66,13 +67,7 @@ class PutAttempt {
   absl::StatusOr<bool> TryCommitPart(const v1::CommitPutRequest& request,
                                      v1::Object& object);
 
-  MetadataStore& store_;
-  const Timeline& timeline_;
-  const Settings& settings_;
-  Floor& floor_;
-  StripeTable& stripes_;
-  ObjectTable& objects_;
-  StripeAllocator& allocator_;
+  const PutContext& context_;
   const v1::PutTicket& ticket_;
   StoredUpload upload_;
   // Of a part: how this attempt ended, if it has.

@@ -64,11 +64,6 @@ absl::Status DescribeObject(MetadataStore& store,
 
 }  // namespace
 
-PutAttempt PutService::Attempt(const v1::PutTicket& ticket) {
-  return PutAttempt(store_, timeline_, settings_, floor_, stripes_, objects_,
-                    allocator_, ticket);
-}
-
 absl::Status PutService::BeginPut(ServerCall& call,
                                   const v1::BeginPutRequest& request,
                                   v1::BeginPutResponse* response) {
@@ -80,19 +75,20 @@ absl::Status PutService::BeginPut(ServerCall& call,
   ticket.set_key(request.key());
   ticket.set_segment_id(id);
   if (request.multipart_id() != 0 || request.part_number() != 0) {
-    OCTO_RETURN_IF_ERROR(DescribePart(store_, request, ticket));
+    OCTO_RETURN_IF_ERROR(DescribePart(context_.store, request, ticket));
   } else if (request.recoded_upload_id() != 0) {
-    OCTO_RETURN_IF_ERROR(DescribeRecode(store_, call.caller, request, ticket));
+    OCTO_RETURN_IF_ERROR(
+        DescribeRecode(context_.store, call.caller, request, ticket));
   } else {
-    OCTO_RETURN_IF_ERROR(DescribeObject(store_, request, ticket));
+    OCTO_RETURN_IF_ERROR(DescribeObject(context_.store, request, ticket));
   }
   SignTicket(term_, ticket);
 
   OCTO_ASSIGN_OR_RETURN(const uint64_t full,
-                        allocator_.FullStripeLength(ticket));
+                        context_.allocator.FullStripeLength(ticket));
   response->set_stripe_bytes(full);
   response->set_keep_alive_millis(
-      absl::ToInt64Milliseconds(settings_.keep_alive_interval()));
+      absl::ToInt64Milliseconds(context_.settings.keep_alive_interval()));
   response->set_takes_short_stripes(ticket.recoded_upload_id() == 0);
   if (request.size() == 0) return absl::OkStatus();
   v1::AllocateStripeRequest first;
@@ -101,7 +97,7 @@ absl::Status PutService::BeginPut(ServerCall& call,
   first.set_may_shorten(true);
   *first.mutable_avoid_nodes() = request.avoid_nodes();
   OCTO_ASSIGN_OR_RETURN(*response->mutable_first_stripe(),
-                        allocator_.AllocateStripe(first));
+                        context_.allocator.AllocateStripe(first));
   // The first stripe got a narrower code, which holds less. Tell the client, so
   // that it cuts all its stripes to that length.
   const uint64_t length = response->first_stripe().stripe().length();
@@ -115,7 +111,7 @@ absl::Status PutService::Allocate(ServerCall& call,
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
   CrashPoint("coordinator.put.allocating");
   OCTO_ASSIGN_OR_RETURN(*response->mutable_stripe(),
-                        allocator_.AllocateStripe(request));
+                        context_.allocator.AllocateStripe(request));
   return absl::OkStatus();
 }
 
@@ -124,7 +120,7 @@ absl::Status PutService::Relocate(ServerCall& call,
                                   v1::RelocateChunksResponse* response) {
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
   OCTO_ASSIGN_OR_RETURN(*response->mutable_stripe(),
-                        allocator_.RelocateChunks(request));
+                        context_.allocator.RelocateChunks(request));
   return absl::OkStatus();
 }
 
@@ -134,11 +130,11 @@ absl::Status PutService::Stage(ServerCall& call,
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
   OCTO_ASSIGN_OR_RETURN(
       const v1::Stripe stripe,
-      allocator_.AcceptStripe(request.ticket(), request.stripe()));
+      context_.allocator.AcceptStripe(request.ticket(), request.stripe()));
   OCTO_RETURN_IF_ERROR(
       leases_.Renew(Leases::kWriter, request.ticket().upload_id()));
   CrashPoint("coordinator.put.staging");
-  OCTO_RETURN_IF_ERROR(Attempt(request.ticket()).Stage(stripe));
+  OCTO_RETURN_IF_ERROR(PutAttempt(context_, request.ticket()).Stage(stripe));
   CrashPoint("coordinator.put.staged");
   return absl::OkStatus();
 }
@@ -152,7 +148,7 @@ absl::Status PutService::CommitPut(ServerCall& call,
   CrashPoint(recode ? "coordinator.recode.swapping"
                     : "coordinator.put.committing");
   OCTO_ASSIGN_OR_RETURN(*response->mutable_object(),
-                        Attempt(request.ticket()).Commit(request));
+                        PutAttempt(context_, request.ticket()).Commit(request));
   if (request.ticket().part_number() == 0) {
     leases_.Release(Leases::kWriter, request.ticket().upload_id());
   }
@@ -165,25 +161,22 @@ absl::Status PutService::AbortPut(ServerCall& call,
                                   const v1::AbortPutRequest& request,
                                   v1::AbortPutResponse*) {
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
-  return Attempt(request.ticket()).Abort();
+  return PutAttempt(context_, request.ticket()).Abort();
 }
 
 absl::Status PutService::KeepAlive(ServerCall& call,
                                    const v1::KeepAliveRequest& request,
                                    v1::KeepAliveResponse*) {
   if (!request.has_ticket()) {
-    return KeepReadAlive(call.caller, request.read_upload_id());
+    const uint64_t id = request.read_upload_id();
+    OCTO_RETURN_IF_ERROR(
+        ReadReadableUpload(context_.store, call.caller, id).status());
+    return leases_.Renew(Leases::kReader, id);
   }
   OCTO_RETURN_IF_ERROR(VerifyTicket(term_, call.caller, request.ticket()));
   OCTO_RETURN_IF_ERROR(
       leases_.Renew(Leases::kWriter, request.ticket().upload_id()));
-  return Attempt(request.ticket()).KeepAlive();
-}
-
-absl::Status PutService::KeepReadAlive(const Caller& caller,
-                                       uint64_t upload_id) {
-  OCTO_RETURN_IF_ERROR(ReadReadableUpload(store_, caller, upload_id).status());
-  return leases_.Renew(Leases::kReader, upload_id);
+  return PutAttempt(context_, request.ticket()).KeepAlive();
 }
 
 }  // namespace octo::coordinator

@@ -5,39 +5,24 @@
 #include "common/process/log.h"
 
 namespace octo::coordinator {
-namespace {
-
-absl::Duration Interval(const Settings& settings) {
-  return std::clamp(settings.gc_grace / 10, absl::Milliseconds(250),
-                    absl::Seconds(5));
-}
-
-}  // namespace
 
 Collector::Collector(const Term& term, const Timeline& timeline,
                      const Settings& settings, UploadCollector& uploads,
                      OrphanSweeper& sweeper)
-    : term_(term),
-      timeline_(timeline),
-      settings_(settings),
-      uploads_(uploads),
-      sweeper_(sweeper),
-      upload_thread_([this](const Periodic&) { return CollectUploads(); }),
-      orphan_thread_([this](const Periodic&) { return SweepOrphans(); }) {}
-
-absl::Duration Collector::CollectUploads() {
-  const absl::Status status = uploads_.Run();
-  if (status.ok() || term_.ended()) return Interval(settings_);
-  LogWarning("cannot collect deleted objects: %s", status.message());
-  return absl::Seconds(10);
-}
-
-absl::Duration Collector::SweepOrphans() {
-  const absl::Time start = timeline_.Now();
-  if (!sweeper_.Step()) return Interval(settings_);
-  // Pause three times as long as the step took, so that reading a long
-  // inventory takes about a quarter of a core.
-  return std::min(3 * (timeline_.Now() - start), Interval(settings_));
-}
+    : interval_(std::clamp(settings.gc_grace / 10, absl::Milliseconds(250),
+                           absl::Seconds(5))),
+      upload_thread_([this, &term, &uploads](const Periodic&) {
+        const absl::Status status = uploads.Run();
+        if (status.ok() || term.ended()) return interval_;
+        LogWarning("cannot collect deleted objects: %s", status.message());
+        return absl::Seconds(10);
+      }),
+      orphan_thread_([this, &timeline, &sweeper](const Periodic&) {
+        const absl::Time start = timeline.Now();
+        if (!sweeper.Step()) return interval_;
+        // Pause three times as long as the step took, so that reading a long
+        // inventory takes about a quarter of the thread's time.
+        return std::min(3 * (timeline.Now() - start), interval_);
+      }) {}
 
 }  // namespace octo::coordinator

@@ -4,9 +4,6 @@
 #include "common/base/periodic.h"
 #include "coordinator/gc/orphan_sweeper.h"
 #include "coordinator/gc/upload_collector.h"
-#include "coordinator/settings.h"
-#include "coordinator/term.h"
-#include "coordinator/timeline/timeline.h"
 
 namespace octo::coordinator {
 
@@ -17,14 +14,7 @@ class Collector {
             OrphanSweeper& sweeper);
 
  private:
-  absl::Duration CollectUploads();
-  absl::Duration SweepOrphans();
-
-  const Term& term_;
-  const Timeline& timeline_;
-  const Settings& settings_;
-  UploadCollector& uploads_;
-  OrphanSweeper& sweeper_;
+  const absl::Duration interval_;
   Periodic upload_thread_;
   Periodic orphan_thread_;
 };

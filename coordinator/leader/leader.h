@@ -78,16 +78,18 @@ class Leader {
   HeartbeatService heartbeat_service{term, *store, ids, membership,
                                      rollback_guard};
   BucketService bucket_service{*store, timeline, ids, membership, codes};
-  PutService put_service{term,  *store,  timeline, settings,  ids,
-                         floor, stripes, objects,  allocator, leases};
+  PutService put_service{term, ids, leases,
+                         PutContext{*store, timeline, settings, floor, stripes,
+                                    objects, allocator}};
   ObjectService object_service{*store, timeline, settings, membership,
                                router, stripes,  objects,  damage_hints};
   MultipartService multipart_service{*store, timeline, ids, stripes, objects};
   RecodeService recode_service{*store, ids, membership, codes};
   BackupService backup_service{term, *store, timeline};
   RebuildService rebuild_service{
-      term,  *store,         timeline, ids,     membership,
-      codes, rollback_guard, *nodes,   objects, heartbeat_service};
+      RebuildContext{term, *store, timeline, ids, membership, codes,
+                     rollback_guard, *nodes, objects},
+      heartbeat_service};
 
   // Garbage collection and recoding.
   const CollectionGate gate{term, timeline, settings, rollback_guard};

@@ -255,7 +255,7 @@ class EtcdBackend : public MetadataBackend {
               std::string root, absl::Duration history)
       : client_(std::move(members), std::move(credentials)),
         root_(std::move(root)),
-        rollback_guard_(history) {}
+        history_(history) {}
 
   absl::StatusOr<std::unique_ptr<MetadataStore>> Lead(
       const std::function<bool()>& stopping) override {
@@ -264,8 +264,8 @@ class EtcdBackend : public MetadataBackend {
     while (!stopping()) {
       auto leadership = Campaign();
       if (leadership.ok() && *leadership != nullptr) {
-        return std::make_unique<EtcdStore>(
-            client_, root_ + "data/", *std::move(leadership), rollback_guard_);
+        return std::make_unique<EtcdStore>(client_, root_ + "data/",
+                                           *std::move(leadership), history_);
       }
       if (absl::IsUnimplemented(leadership.status())) {
         return absl::FailedPreconditionError(leadership.status().message());
@@ -305,7 +305,7 @@ class EtcdBackend : public MetadataBackend {
 
   EtcdClient client_;
   const std::string root_;
-  const absl::Duration rollback_guard_;
+  const absl::Duration history_;
 };
 
 absl::StatusOr<Credentials> CredentialsFor(

@@ -28,9 +28,9 @@ namespace octo::coordinator {
 // Takes objects that are whole, but not known to belong under their keys.
 inline constexpr char kLostAndFound[] = "lost-and-found";
 
-// What the passes share. For one thread.
-struct Rebuild {
-  const Term& term;
+// What a rebuild needs of the rest of the coordinator.
+struct RebuildContext {
+  Term& term;
   MetadataStore& store;
   const Timeline& timeline;
   IdSequence& ids;
@@ -39,6 +39,10 @@ struct Rebuild {
   RollbackGuard& rollback_guard;
   NodeCaller& nodes;
   ObjectTable& objects;
+};
+
+// What the passes share. For one thread.
+struct Rebuild : RebuildContext {
   MetadataStore& scratch;
   bool trust_multipart = false;
   v1::RebuildReport& report;

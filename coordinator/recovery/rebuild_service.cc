@@ -11,7 +11,6 @@
 #include "coordinator/records/records.h"
 #include "coordinator/records/schema.h"
 #include "coordinator/recovery/batch_writer.h"
-#include "coordinator/recovery/rebuild.h"
 #include "coordinator/recovery/scratch.h"
 
 namespace octo::coordinator {
@@ -62,11 +61,10 @@ absl::StatusOr<uint64_t> ChooseCluster(Membership& membership,
 
 // Makes the nodes of the lost cluster the members. Any that joined the empty
 // cluster are dropped: they hold nothing, and carry the wrong cluster id.
-absl::Status ReplaceMembers(MetadataStore& store, const Timeline& timeline,
-                            Membership& membership, const Strangers& strangers,
-                            uint64_t cluster_id) {
-  BatchWriter writer(store);
-  const auto view = membership.View();
+absl::Status ReplaceMembers(const RebuildContext& context,
+                            const Strangers& strangers, uint64_t cluster_id) {
+  BatchWriter writer(context.store);
+  const auto view = context.membership.View();
   for (const NodeView& node : view->nodes()) {
     OCTO_RETURN_IF_ERROR(writer.Write(schema::Node(node.id), std::nullopt));
   }
@@ -78,39 +76,37 @@ absl::Status ReplaceMembers(MetadataStore& store, const Timeline& timeline,
     node.set_address(stranger.address());
     node.set_host(stranger.host());
     node.set_rack(stranger.rack());
-    node.set_joined_micros(absl::ToUnixMicros(timeline.Now()));
+    node.set_joined_micros(absl::ToUnixMicros(context.timeline.Now()));
     OCTO_RETURN_IF_ERROR(
         writer.Write(schema::Node(node.id()), EncodeRecord(node)));
   }
   return writer.Flush();
 }
 
-absl::Status BecomeCluster(const Term& term, MetadataStore& store,
-                           const Timeline& timeline, uint64_t cluster_id) {
-  v1::ClusterRecord cluster = term.cluster();
+absl::Status BecomeCluster(const RebuildContext& context, uint64_t cluster_id) {
+  v1::ClusterRecord cluster = context.term.cluster();
   cluster.set_id(cluster_id);
   Change change;
   change.Put(schema::kCluster, cluster);
   change.Put(schema::kDeletionHold,
              NewDeletionHold("the metadata was lost, and is being rebuilt",
-                             timeline.Now()));
+                             context.timeline.Now()));
   LogWarning("an operator has made this the metadata of cluster %s",
              FormatId(cluster_id));
-  return store.Commit(change).status();
+  return context.store.Commit(change).status();
 }
 
 // Why resuming could delete something of value; empty if nothing suggests it.
-std::string RiskOfResuming(Membership& membership,
-                           RollbackGuard& rollback_guard,
+std::string RiskOfResuming(const RebuildContext& context,
                            const v1::RebuildReport& report) {
   if (!report.done() || !report.error().empty() ||
-      report.started_micros() < rollback_guard.hold().since_micros()) {
+      report.started_micros() < context.rollback_guard.hold().since_micros()) {
     return "objects that the metadata lacks would be deleted for good; run "
            "`octo metadata rebuild` first";
   }
   const std::set<uint64_t> read(report.read_nodes().begin(),
                                 report.read_nodes().end());
-  const auto view = membership.View();
+  const auto view = context.membership.View();
   for (const NodeView& node : view->nodes()) {
     if (node.state == AdminState::kRemoved || read.contains(node.id)) continue;
     return absl::StrCat("the last rebuild did not read node ",
@@ -133,32 +129,33 @@ absl::Status RebuildService::Adopt(ServerCall& call,
                                    const v1::AdoptClusterRequest& request,
                                    v1::AdoptClusterResponse*) {
   // By then every running node has been heard, and its stamp checked.
-  while (!rollback_guard_.hold().held() && !call.cancelled() &&
-         timeline_.Now() - term_.started() < kSuspectAfter) {
+  while (!context_.rollback_guard.hold().held() && !call.cancelled() &&
+         context_.timeline.Now() - context_.term.started() < kSuspectAfter) {
     absl::SleepFor(absl::Milliseconds(50));
   }
   absl::MutexLock lock(&mutex_);
   if (call.cancelled()) return absl::CancelledError("the caller gave up");
-  if (rollback_guard_.hold().held()) {
+  if (context_.rollback_guard.hold().held()) {
     if (request.cluster_id() == 0 ||
-        request.cluster_id() == term_.cluster().id()) {
+        request.cluster_id() == context_.term.cluster().id()) {
       return absl::OkStatus();
     }
-    return absl::FailedPreconditionError(absl::StrCat(
-        "this is the metadata of cluster ", FormatId(term_.cluster().id())));
+    return absl::FailedPreconditionError(
+        absl::StrCat("this is the metadata of cluster ",
+                     FormatId(context_.term.cluster().id())));
   }
   OCTO_ASSIGN_OR_RETURN(
       const auto buckets,
-      store_.Scan(schema::kBuckets, schema::PrefixEnd(schema::kBuckets), 1));
+      context_.store.Scan(schema::kBuckets, schema::PrefixEnd(schema::kBuckets),
+                          1));
   if (!buckets.empty()) return NothingIsLost();
   const Strangers strangers = heartbeats_.Strangers();
   OCTO_ASSIGN_OR_RETURN(
       const uint64_t cluster_id,
-      ChooseCluster(membership_, strangers, request.cluster_id()));
-  absl::Status status =
-      ReplaceMembers(store_, timeline_, membership_, strangers, cluster_id);
-  if (status.ok()) status = BecomeCluster(term_, store_, timeline_, cluster_id);
-  term_.End();
+      ChooseCluster(context_.membership, strangers, request.cluster_id()));
+  absl::Status status = ReplaceMembers(context_, strangers, cluster_id);
+  if (status.ok()) status = BecomeCluster(context_, cluster_id);
+  context_.term.End();
   return status;
 }
 
@@ -168,16 +165,16 @@ absl::Status RebuildService::Begin(ServerCall&,
   absl::MutexLock lock(&mutex_);
   response->set_rebuild_id(progress_ ? progress_->id() : request.rebuild_id());
   if (progress_) return absl::OkStatus();
-  if (!rollback_guard_.hold().held()) return NothingIsLost();
-  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(store_));
+  if (!context_.rollback_guard.hold().held()) return NothingIsLost();
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(context_.store));
   if (last->done() && last->id() == request.rebuild_id()) {
     return absl::OkStatus();
   }
 
   v1::RebuildReport report;
   report.set_id(request.rebuild_id());
-  report.set_started_micros(absl::ToUnixMicros(timeline_.Now()));
-  OCTO_RETURN_IF_ERROR(WriteRecord(store_, last.key, report));
+  report.set_started_micros(absl::ToUnixMicros(context_.timeline.Now()));
+  OCTO_RETURN_IF_ERROR(WriteRecord(context_.store, last.key, report));
   progress_ = report;
   thread_ = std::thread(&RebuildService::Run, this, std::move(report),
                         request.trust_multipart());
@@ -192,7 +189,7 @@ absl::Status RebuildService::Get(ServerCall&,
     *response->mutable_report() = *progress_;
     return absl::OkStatus();
   }
-  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(store_));
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(context_.store));
   if (!last->done() || last->id() != request.rebuild_id()) {
     return Interrupted();
   }
@@ -207,16 +204,15 @@ absl::Status RebuildService::Resume(ServerCall&,
   if (progress_) {
     return absl::FailedPreconditionError("a rebuild is running; let it finish");
   }
-  response->set_was_held(rollback_guard_.hold().held());
+  response->set_was_held(context_.rollback_guard.hold().held());
   if (!response->was_held()) return absl::OkStatus();
-  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(store_));
-  const std::string risk =
-      RiskOfResuming(membership_, rollback_guard_, last.record);
+  OCTO_ASSIGN_OR_RETURN(const auto last, ReadLastReport(context_.store));
+  const std::string risk = RiskOfResuming(context_, last.record);
   if (!risk.empty() && !request.force()) {
     return absl::FailedPreconditionError(
         absl::StrCat(risk, ", or add --force"));
   }
-  return rollback_guard_.ResumeDeletions();
+  return context_.rollback_guard.ResumeDeletions();
 }
 
 void RebuildService::Run(v1::RebuildReport report, bool trust_multipart) {
@@ -224,7 +220,7 @@ void RebuildService::Run(v1::RebuildReport report, bool trust_multipart) {
   absl::Status status = RunPasses(report, trust_multipart);
   report.set_done(true);
   report.set_error(Printable(status.message()));
-  status.Update(WriteRecord(store_, schema::kRebuildReport, report));
+  status.Update(WriteRecord(context_.store, schema::kRebuildReport, report));
   if (status.ok()) {
     LogInfo("rebuild: recovered %s; %d doubtful, %d incomplete",
             Counted(report.recovered(), "object"), report.doubtful(),
@@ -232,7 +228,7 @@ void RebuildService::Run(v1::RebuildReport report, bool trust_multipart) {
   } else {
     LogError("rebuild: %s", status.message());
   }
-  term_.End();
+  context_.term.End();
 }
 
 absl::Status RebuildService::RunPasses(v1::RebuildReport& report,
@@ -240,7 +236,7 @@ absl::Status RebuildService::RunPasses(v1::RebuildReport& report,
   OCTO_ASSIGN_OR_RETURN(const auto scratch, Scratch::Create());
   absl::Time next_update = absl::InfinitePast();
   const auto checkpoint = [&] {
-    if (term_.ended()) return Interrupted();
+    if (context_.term.ended()) return Interrupted();
     if (const absl::Time now = absl::Now(); now >= next_update) {
       next_update = now + kProgressInterval;
       absl::MutexLock lock(&mutex_);
@@ -248,9 +244,7 @@ absl::Status RebuildService::RunPasses(v1::RebuildReport& report,
     }
     return absl::OkStatus();
   };
-  Rebuild rebuild{term_,       store_,           timeline_,       ids_,
-                  membership_, codes_,           rollback_guard_, nodes_,
-                  objects_,    scratch->store(), trust_multipart, report,
+  Rebuild rebuild{context_, scratch->store(), trust_multipart, report,
                   checkpoint};
   OCTO_RETURN_IF_ERROR(CollectHeaders(rebuild));
   OCTO_RETURN_IF_ERROR(MergeHeaders(rebuild));
