@@ -1,1 +1,1 @@
-octo_library(admin octo::scrub)
+octo_library(admin octo::recovery octo::scrub)

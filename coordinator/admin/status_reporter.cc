@@ -34,11 +34,14 @@ v1::GetStatusResponse StatusReporter::Status() {
   const auto view = tracker_.Refresh();
   ReportNodes(*view, tracker_.health().Holdings(), timeline_.Now(), &status);
   ReportStripes(tracker_.Summary(), &status);
+  recovery_.Report(&status);
 
   const bool awaiting =
       std::any_of(view->nodes().begin(), view->nodes().end(),
                   [&](const NodeView& node) { return tracker_.Awaited(node); });
-  if (status.loading() || awaiting) {
+  // Empty metadata cannot vouch for what other nodes have stored.
+  const bool may_be_lost = status.stripes() == 0 && status.foreign_nodes() > 0;
+  if (status.loading() || awaiting || may_be_lost) {
     status.set_health(v1::HEALTH_UNKNOWN);
   } else if (status.unavailable_stripes() > 0) {
     status.set_health(v1::HEALTH_UNAVAILABLE);
@@ -54,9 +57,6 @@ v1::GetStatusResponse StatusReporter::Status() {
   *status.mutable_repair() = dispatcher_.Progress();
   *status.mutable_scrub() = scrubber_.Progress();
   *status.mutable_limits() = settings_.limits();
-  if (const auto hold = rollback_guard_.hold(); hold.held()) {
-    status.set_deletion_hold(hold.reason());
-  }
   if (std::string warning = store_.Warning(); !warning.empty()) {
     status.add_coordinator_warnings(std::move(warning));
   }

@@ -7,9 +7,9 @@
 #include "coordinator/admin/maintenance.h"
 #include "coordinator/admin/put_outlook.h"
 #include "coordinator/health/auditor.h"
+#include "coordinator/recovery/rebuild_service.h"
 #include "coordinator/repair/dispatcher.h"
 #include "coordinator/scrub/scrubber.h"
-#include "coordinator/timeline/rollback_guard.h"
 
 namespace octo::coordinator {
 
@@ -17,14 +17,14 @@ namespace octo::coordinator {
 class StatusReporter {
  public:
   StatusReporter(const Term& term, const Timeline& timeline,
-                 MetadataStore& store, RollbackGuard& rollback_guard,
+                 MetadataStore& store, RebuildService& recovery,
                  RepairSettings& settings, Maintenance& maintenance,
                  HealthTracker& tracker, Auditor& auditor, Scrubber& scrubber,
                  Dispatcher& dispatcher)
       : term_(term),
         timeline_(timeline),
         store_(store),
-        rollback_guard_(rollback_guard),
+        recovery_(recovery),
         settings_(settings),
         maintenance_(maintenance),
         tracker_(tracker),
@@ -47,7 +47,7 @@ class StatusReporter {
   const Term& term_;
   const Timeline& timeline_;
   MetadataStore& store_;
-  RollbackGuard& rollback_guard_;
+  RebuildService& recovery_;
   RepairSettings& settings_;
   Maintenance& maintenance_;
   HealthTracker& tracker_;

@@ -110,10 +110,13 @@ absl::Status HeartbeatService::Heartbeat(ServerCall&,
 }
 
 void HeartbeatService::NoteStranger(const v1::HeartbeatRequest& request) {
+  const absl::Time now = membership_.AwakeTime();
   absl::MutexLock lock(&mutex_);
-  if (strangers_.size() >= kMaxStrangers) return;
-  v1::HeartbeatRequest& stranger = strangers_[request.node_id()];
-  stranger.set_node_id(request.node_id());
+  const uint64_t id = request.node_id();
+  if (strangers_.size() >= kMaxStrangers && !strangers_.contains(id)) return;
+  strangers_[id].last_heard = now;
+  v1::HeartbeatRequest& stranger = strangers_[id].heartbeat;
+  stranger.set_node_id(id);
   stranger.set_cluster_id(request.cluster_id());
   stranger.set_address(request.address());
   stranger.set_host(request.host());
@@ -123,8 +126,18 @@ void HeartbeatService::NoteStranger(const v1::HeartbeatRequest& request) {
 std::vector<v1::HeartbeatRequest> HeartbeatService::Strangers() {
   absl::MutexLock lock(&mutex_);
   std::vector<v1::HeartbeatRequest> strangers;
-  for (const auto& [id, stranger] : strangers_) strangers.push_back(stranger);
+  for (const auto& [id, stranger] : strangers_) {
+    strangers.push_back(stranger.heartbeat);
+  }
   return strangers;
+}
+
+uint32_t HeartbeatService::CountCurrentStrangers() {
+  const absl::Time since = membership_.AwakeTime() - kSuspectAfter;
+  absl::MutexLock lock(&mutex_);
+  uint32_t count = 0;
+  for (const auto& [id, one] : strangers_) count += one.last_heard > since;
+  return count;
 }
 
 }  // namespace octo::coordinator

@@ -29,8 +29,15 @@ class HeartbeatService {
 
   // Who has been refused in this term for belonging to another cluster.
   std::vector<v1::HeartbeatRequest> Strangers();
+  // How many of those are still calling.
+  uint32_t CountCurrentStrangers();
 
  private:
+  struct Stranger {
+    v1::HeartbeatRequest heartbeat;
+    absl::Time last_heard;
+  };
+
   absl::Status CheckStamp(const v1::HeartbeatRequest& request);
   void NoteStranger(const v1::HeartbeatRequest& request);
 
@@ -40,7 +47,7 @@ class HeartbeatService {
   RollbackGuard& rollback_guard_;
   MountCheck mounts_;
   absl::Mutex mutex_;
-  std::map<uint64_t, v1::HeartbeatRequest> strangers_;
+  std::map<uint64_t, Stranger> strangers_;
 };
 
 }  // namespace octo::coordinator

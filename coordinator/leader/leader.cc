@@ -46,7 +46,7 @@ absl::Status Leader::StartThreads() {
   job_runner.emplace(term, membership, ids, floor, stripes, damage_hints,
                      router, *nodes, deleter);
   dispatcher.emplace(term, membership, *tracker, *repair_settings, *job_runner);
-  reporter.emplace(term, timeline, *store, rollback_guard, *repair_settings,
+  reporter.emplace(term, timeline, *store, rebuild_service, *repair_settings,
                    *maintenance, *tracker, *auditor, *scrubber, *dispatcher);
   housekeeper.emplace(term, membership, *repair_settings, *maintenance,
                       *tracker, *auditor, *reporter);

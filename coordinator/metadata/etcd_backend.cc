@@ -253,7 +253,8 @@ class EtcdBackend : public MetadataBackend {
  public:
   EtcdBackend(std::vector<std::string> members, Credentials credentials,
               std::string root, absl::Duration history)
-      : client_(std::move(members), std::move(credentials)),
+      : tls_(credentials.tls()),
+        client_(std::move(members), std::move(credentials)),
         root_(std::move(root)),
         history_(history) {}
 
@@ -261,6 +262,7 @@ class EtcdBackend : public MetadataBackend {
       const std::function<bool()>& stopping) override {
     absl::Time next_report = absl::InfinitePast();
     bool standing_by = false;
+    std::string obstacle = "the coordinator is stopping";
     while (!stopping()) {
       auto leadership = Campaign();
       if (leadership.ok() && *leadership != nullptr) {
@@ -270,20 +272,31 @@ class EtcdBackend : public MetadataBackend {
       if (absl::IsUnimplemented(leadership.status())) {
         return absl::FailedPreconditionError(leadership.status().message());
       }
+      obstacle = leadership.ok() ? "a coordinator is using it; stop that first"
+                                 : Explain(leadership.status());
       if (leadership.ok() && !std::exchange(standing_by, true)) {
         LogInfo("standing by: another coordinator holds the lease");
       }
       if (!leadership.ok() && absl::Now() >= next_report) {
-        LogWarning("cannot stand for leader: %s",
-                   leadership.status().message());
+        LogWarning("cannot stand for leader: %s", obstacle);
         next_report = absl::Now() + absl::Seconds(30);
       }
       absl::SleepFor(kCampaignPause);
     }
-    return absl::CancelledError("the coordinator is stopping");
+    return absl::CancelledError(obstacle);
   }
 
  private:
+  // An etcd that dislikes our TLS, or our lack of it, just drops the
+  // connection.
+  std::string Explain(const absl::Status& failure) const {
+    if (!absl::IsUnavailable(failure)) return std::string(failure.message());
+    return absl::StrCat(
+        failure.message(), "; if it is running, ",
+        tls_ ? "check that it uses TLS, with the authority in --etcd-tls-dir"
+             : "it may need TLS: give --etcd-tls-dir");
+  }
+
   // Unimplemented for an unknown format, or a server that is not etcd.
   absl::StatusOr<std::unique_ptr<EtcdLeadership>> Campaign() {
     const std::string key = root_ + "format";
@@ -303,6 +316,7 @@ class EtcdBackend : public MetadataBackend {
     return EtcdLeadership::TryToWin(client_, root_ + "leader");
   }
 
+  const bool tls_;
   EtcdClient client_;
   const std::string root_;
   const absl::Duration history_;

@@ -12,7 +12,7 @@ namespace octo::coordinator {
 
 // `location` is "HOST:PORT,...[/NAME]". Clusters that share an etcd need
 // different names. Contacts nobody: Lead waits for etcd, and refuses an unknown
-// format.
+// format. If it is cancelled, its message says what it was waiting for.
 absl::StatusOr<std::unique_ptr<MetadataBackend>> OpenEtcdMetadata(
     absl::string_view location, const EtcdOptions& options);
 

@@ -89,8 +89,7 @@ absl::Status BecomeCluster(const RebuildContext& context, uint64_t cluster_id) {
   Change change;
   change.Put(schema::kCluster, cluster);
   change.Put(schema::kDeletionHold,
-             NewDeletionHold("the metadata was lost, and is being rebuilt",
-                             context.timeline.Now()));
+             NewDeletionHold("the metadata was lost", context.timeline.Now()));
   LogWarning("an operator has made this the metadata of cluster %s",
              FormatId(cluster_id));
   return context.store.Commit(change).status();
@@ -213,6 +212,31 @@ absl::Status RebuildService::Resume(ServerCall&,
         absl::StrCat(risk, ", or add --force"));
   }
   return context_.rollback_guard.ResumeDeletions();
+}
+
+void RebuildService::Report(v1::GetStatusResponse* status) {
+  status->set_foreign_nodes(heartbeats_.CountCurrentStrangers());
+  if (status->foreign_nodes() > 0) {
+    status->add_coordinator_warnings(absl::StrCat(
+        "Refusing ", Counted(status->foreign_nodes(), "node"),
+        " of another cluster. Check the coordinator's --metadata and the "
+        "nodes' --endpoint; if the metadata is lost, see `octo metadata "
+        "--help`."));
+  }
+  const v1::DeletionHoldRecord hold = context_.rollback_guard.hold();
+  if (!hold.held()) return;
+  status->set_deletion_hold(hold.reason());
+  absl::MutexLock lock(&mutex_);
+  if (progress_) {
+    status->set_deletion_advice("a rebuild is running; let it finish");
+  } else if (const auto last = ReadLastReport(context_.store); last.ok()) {
+    const std::string risk = RiskOfResuming(context_, last->record);
+    status->set_deletion_advice(
+        risk.empty()
+            ? "the rebuild is done; check with `octo fsck`, then run "
+              "`octo metadata resume-deletions`"
+            : "too soon for `octo metadata resume-deletions`: " + risk);
+  }
 }
 
 void RebuildService::Run(v1::RebuildReport report, bool trust_multipart) {

@@ -8,6 +8,7 @@
 #include "common/rpc/rpc_server.h"
 #include "coordinator/cluster/heartbeat_service.h"
 #include "coordinator/recovery/rebuild.h"
+#include "proto/admin.pb.h"
 #include "proto/recovery.pb.h"
 
 namespace octo::coordinator {
@@ -29,6 +30,9 @@ class RebuildService {
   absl::Status Resume(ServerCall& call,
                       const v1::ResumeDeletionsRequest& request,
                       v1::ResumeDeletionsResponse* response);
+
+  // Adds the signs that this may be the wrong metadata, and what to do next.
+  void Report(v1::GetStatusResponse* status);
 
  private:
   void Run(v1::RebuildReport report, bool trust_multipart);

@@ -13,9 +13,6 @@
 namespace octo::coordinator {
 namespace {
 
-// Longer than the lease of a coordinator that has just been killed.
-constexpr absl::Duration kLeadPatience = absl::Seconds(15);
-
 absl::Status EraseUnfinishedRestore(MetadataStore& store) {
   constexpr size_t kPage = 128;
   BatchWriter writer(store);
@@ -61,14 +58,14 @@ absl::Status Finish(MetadataStore& store, const v1::BackupHeader& header) {
 
 absl::Status RestoreMetadata(const std::string& path,
                              const std::string& location,
-                             const EtcdOptions& etcd) {
+                             const EtcdOptions& etcd, absl::Duration patience) {
   OCTO_RETURN_IF_ERROR(ReadBackupFile(path).status());
   OCTO_ASSIGN_OR_RETURN(const auto backend, OpenMetadata(location, etcd));
-  const absl::Time deadline = absl::Now() + kLeadPatience;
+  const absl::Time deadline = absl::Now() + patience;
   const auto led = backend->Lead([&] { return absl::Now() > deadline; });
   if (absl::IsCancelled(led.status())) {
     return absl::FailedPreconditionError(absl::StrCat(
-        location, " cannot be reached, or a coordinator is using it"));
+        "cannot restore into ", location, ": ", led.status().message()));
   }
   OCTO_RETURN_IF_ERROR(led.status());
   MetadataStore& store = **led;

@@ -10,9 +10,11 @@ namespace octo::coordinator {
 
 // Checks the whole file before it opens `location`, which is as for
 // OpenMetadata. Leaves deletions held. No term begins on a restore that was cut
-// short, and another restore may replace it.
+// short, and another restore may replace it. The default `patience` outlasts
+// the lease of a coordinator that has just been killed.
 absl::Status RestoreMetadata(const std::string& path,
                              const std::string& location,
-                             const EtcdOptions& etcd);
+                             const EtcdOptions& etcd,
+                             absl::Duration patience = absl::Seconds(15));
 
 }  // namespace octo::coordinator

@@ -32,6 +32,10 @@ std::string DescribeHealth(const v1::GetStatusResponse& status) {
           "UNAVAILABLE: ", Counted(status.unavailable_stripes(), "stripe"),
           " cannot be read, ", degraded, " degraded; see `octo fsck`");
     default:
+      if (!status.loading() && status.stripes() == 0 &&
+          status.foreign_nodes() > 0) {
+        return "not known: this may be the wrong metadata";
+      }
       return status.loading()
                  ? "not known yet: the coordinator is loading the stripes"
                  : absl::StrCat("not known yet: ",
@@ -166,9 +170,11 @@ void PrintStatus(const v1::GetStatusResponse& status) {
   table.AddRow({"Scrub", DescribeScrub(status.scrub())});
   if (!status.deletion_hold().empty()) {
     table.AddRow({"Deletion", "ON HOLD: " + status.deletion_hold()});
-    table.AddRow({"",
-                  "run `octo metadata rebuild`, then `octo metadata "
-                  "resume-deletions`"});
+    // An older coordinator gives no advice.
+    table.AddRow({"", status.deletion_advice().empty()
+                          ? "run `octo metadata rebuild`, then `octo metadata "
+                            "resume-deletions`"
+                          : status.deletion_advice()});
   }
   table.Print();
 }

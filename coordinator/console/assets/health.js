@@ -16,7 +16,7 @@ import { bar, byId, bytes, counted, duration, make, measure, shortId, show } fro
  *   unavailable_stripes: number, nodes: StorageNode[], nodes_up: number,
  *   stripes_by_margin: {margin: number, stripes: number}[], repair: Repair,
  *   tolerance: {nodes: number, hosts: number, racks: number},
- *   crowded_stripes: number, coordinator_warnings: string[],
+ *   crowded_stripes: number, coordinator_warnings: string[], foreign_nodes: number,
  *   puts: {refused_buckets: number, narrowed_buckets: number, reason: string},
  *   object_bytes: number, stored_bytes: number, deletion_hold: string}} Status
  */
@@ -59,6 +59,8 @@ function showHealth(status) {
     showVerdict(status.tolerance.nodes === 0 ? "bad" : "warn", "Degraded, all data readable", detail);
   } else if (status.health === "healthy") {
     showVerdict("good", "All data is safe", detail);
+  } else if (status.stripes === 0 && status.foreign_nodes > 0) {
+    showVerdict("bad", "This may be the wrong metadata", status.coordinator_warnings.join(" "));
   } else {
     showVerdict("note", "Checking what the nodes hold", up);
   }

@@ -125,6 +125,39 @@ TEST(MetadataRecoveryTest, RebuildsEverythingFromTheNodesAlone) {
   EXPECT_TRUE(cluster.BecomesHealthy());
 }
 
+bool StatusComesToSay(TestCluster& cluster, const std::string& words) {
+  return Eventually(
+      [&] { return absl::StrContains(cluster.Octo({"status"}).out, words); });
+}
+
+TEST(MetadataRecoveryTest, StatusNamesEachNextStep) {
+  TestCluster cluster({.nodes = 3});
+  cluster.CreateBucket("b", "rs-2-1");
+  ASSERT_OK(cluster.Put("b", "k", "data"));
+  const std::string backup = Backup(cluster);
+
+  LoseMetadata(cluster);
+  ASSERT_TRUE(StatusComesToSay(cluster, "Refusing 3 nodes of another cluster"));
+  EXPECT_TRUE(StatusComesToSay(cluster, "this may be the wrong metadata"));
+  EXPECT_EQ(cluster.OctoJson({"status"})["health"].text(), "unknown");
+
+  RollBack(cluster, backup);
+  EXPECT_TRUE(StatusComesToSay(cluster, "run `octo metadata rebuild`"));
+  Rebuild(cluster, 3);
+  const std::string status = cluster.Octo({"status"}).out;
+  EXPECT_TRUE(absl::StrContains(status, "run `octo metadata resume-deletions`"))
+      << status;
+  EXPECT_FALSE(absl::StrContains(status, "`octo metadata rebuild`")) << status;
+}
+
+TEST(MetadataRecoveryTest, StatusForgetsForeignNodesThatHaveStopped) {
+  TestCluster cluster({.nodes = 1});
+  LoseMetadata(cluster);
+  ASSERT_TRUE(StatusComesToSay(cluster, "Refusing 1 node of another cluster"));
+  cluster.node(0).Kill();
+  EXPECT_TRUE(StatusComesToSay(cluster, "healthy"));
+}
+
 TEST(MetadataRecoveryTest, KeepsDoubtfulAndIncompleteUploadsFromTheirKeys) {
   TestCluster cluster({.nodes = 3});
   cluster.CreateBucket("b", "rs-2-1");
