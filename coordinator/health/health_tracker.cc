@@ -1,6 +1,5 @@
 #include "coordinator/health/health_tracker.h"
 
-#include "absl/strings/str_cat.h"
 #include "common/base/text.h"
 #include "common/process/log.h"
 
