@@ -8,11 +8,13 @@ import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from machine import MIB, print_table, run, settle, wait_for
 from octo_cluster import OctoCluster
 from store import Load
+from versus_s3 import LOADS as S3_LOADS
 
 SAMPLE_SECONDS = 0.001
 # The first stage whose pattern is found in a sample's call stack, written
@@ -25,6 +27,7 @@ STAGES = {
     "kernel: page faults": r"^(asm_exc_page_fault|\w*sys_(madvise|munmap))",
     "kernel: scheduling and the rest": r"\A.*\[kernel",
     "coding": r"\A.*(gf_\w*vect|octo::codec)",
+    "MD5 and SHA-256": r"\A.*(libcrypto|[Mm][Dd]5)",
     "checksums": r"\A.*(libisal|XXH|[Cc]rc32)",
     "copying and comparing in memory": r"\A\w*mem(cpy|move|set|cmp)",
     "gRPC and protobuf": r"\A.*lib(grpc|gpr|protobuf)",
@@ -54,34 +57,46 @@ def profile(folder: Path, work: Callable[[], object]) -> Counter[str]:
     return counts
 
 
+def column(folder: Path, work: Callable[[], int]) -> dict[str, float]:
+    """CPU-s/GB by stage. `work` returns the bytes that it moved."""
+    moved: list[int] = []
+    samples = profile(folder, lambda: moved.append(work()))
+    scale = SAMPLE_SECONDS / (moved[0] / 1e9)
+    stages = {stage: samples[stage] * scale for stage in list(STAGES)[1:]}
+    return stages | {"total": sum(stages.values())}
+
+
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--s3", action="store_true",
+                        help="profile the large loads of versus_s3 instead")
+    s3 = parser.parse_args().s3
+    loads = ([S3_LOADS["8 MiB"], S3_LOADS["64 MiB"]] if s3
+             else [Load(4 * MIB, 16, 256), Load(64 * MIB, 4, 32)])
     columns: dict[str, dict[str, float]] = {}
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-
-        def add(title: str, work: Callable[[], int]) -> None:
-            moved: list[int] = []
-            samples = profile(folder, lambda: moved.append(work()))
-            scale = SAMPLE_SECONDS / (moved[0] / 1e9)
-            columns[title] = {s: samples[s] * scale for s in list(STAGES)[1:]}
-            columns[title]["total"] = sum(columns[title].values())
-
-        small, large = Load(4 * MIB, 16, 256), Load(64 * MIB, 4, 32)
-        for load in (small, large):
-            # Each load has a cluster of its own: together they are enough for
-            # the nodes to start packing, in the middle of some other column.
-            cluster = OctoCluster(folder / str(load.size), 15)
-            for verb, move in (("put", cluster.put), ("get", cluster.get)):
-                add(f"{verb} {load.size // MIB} MiB",
-                    lambda: bool(move(load)) * load.size * load.count)
-            if load is large:
+    for load in loads:
+        # Each load has a cluster of its own, so that no column is charged for
+        # work that an earlier load left behind.
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            cluster = OctoCluster(folder / "cluster", 15, *["--s3"] * s3)
+            moves: dict[str, Callable[[Load], object]] = {
+                "put": cluster.put, "get": cluster.get}
+            if s3:
+                client = cluster.s3_client()
+                moves = {verb: partial(client.time, verb, "load")
+                         for verb in moves}
+            for verb, move in moves.items():
+                columns[f"{verb} {load.size // MIB} MiB"] = column(
+                    folder, lambda: bool(move(load)) * load.total_bytes)
+            if load is loads[-1] and not s3:
                 cluster.kill_node()
-                add("rebuild", lambda: cluster.rebuild_node().lost_bytes)
+                columns["rebuild"] = column(
+                    folder, lambda: cluster.rebuild_node().lost_bytes)
             cluster.stop()
     print_table(["CPU-s/GB", *columns],
-                ([stage, *(column[stage] for column in columns.values())]
-                 for stage in columns["rebuild"]))
+                ([stage, *(each[stage] for each in columns.values())]
+                 for stage in columns["put 64 MiB"]))
 
 
 if __name__ == "__main__":

@@ -9,17 +9,25 @@ from pathlib import Path
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 ROOT = Path(__file__).resolve().parents[2]
-BIN = ROOT / "build" / "bin"
+BUILD = ROOT / "build"
+BIN = Path(os.environ.get("OCTO_BIN") or BUILD / "bin")
 
 
-def run(*command: object, env: dict[str, str] | None = None) -> str:
+def run(*command: object, env: dict[str, str] | None = None,
+        stdin: str | None = None) -> str:
     """The command's standard output. Its failure ends the benchmark."""
     words = [str(word) for word in command]
     done = subprocess.run(words, capture_output=True, text=True, timeout=3600,
-                          env={**os.environ, **(env or {})}, check=False)
+                          env={**os.environ, **(env or {})}, input=stdin,
+                          check=False)
     if done.returncode != 0:
         sys.exit(f"{' '.join(words)} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+def succeeds(*command: object) -> bool:
+    return subprocess.run([str(word) for word in command], timeout=300,
+                          capture_output=True, check=False).returncode == 0
 
 
 def wait_for(what: str, done: Callable[[], object],
@@ -47,6 +55,15 @@ def busy_seconds() -> float:
     user, nice, system, _, _, irq, soft_irq = map(
         int, Path("/proc/stat").read_text().split()[1:8])
     return (user + nice + system + irq + soft_irq) / os.sysconf("SC_CLK_TCK")
+
+
+def cpu_seconds(pids: Sequence[int]) -> float:
+    """Of those processes alone, with their time in the kernel."""
+    ticks = 0
+    for pid in pids:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2]
+        ticks += sum(map(int, fields.split()[11:13]))
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def loopback_bytes() -> int:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from machine import BIN, drop_page_cache, loopback_bytes, run, wait_for
+from s3_client import S3Client
 from store import Load, Rebuild
 
 
@@ -41,6 +42,13 @@ class OctoCluster:
 
     def node_pids(self) -> list[int]:
         return [node["pid"] for node in self.layout["nodes"]]
+
+    def s3_client(self) -> S3Client:
+        """Of a cluster that was started with --s3. Call it once."""
+        gateway = self.layout["s3"]
+        host, port = gateway["address"].split(":")
+        return S3Client(host, int(port), gateway["access_key"],
+                        gateway["secret_key"])
 
     def put(self, load: Load) -> float:
         result = self.octo.bench("put", load.size, load.in_flight,

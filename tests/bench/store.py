@@ -1,4 +1,4 @@
-"""What versus_ceph.py needs of each contender."""
+"""A load, and what versus_ceph.py needs of each contender."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,6 +11,10 @@ class Load:
     size: int
     in_flight: int
     count: int
+
+    @property
+    def total_bytes(self) -> int:
+        return self.size * self.count
 
 
 @dataclass
