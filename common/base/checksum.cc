@@ -1,23 +1,26 @@
 #include "common/base/checksum.h"
 
-#include <isa-l/crc64.h>
+#include <endian.h>
 
+#include <array>
 #include <string>
 
 #include "common/base/bytes.h"
+#include "common/base/crc.h"
 
 namespace octo {
 
 uint64_t Crc64(absl::string_view bytes, uint64_t crc) {
-  return crc64_ecma_refl(crc, AsBytes(bytes).data(), bytes.size());
+  return Crc64Xz(bytes, crc);
 }
 
 uint64_t SubChunkChecksum(uint64_t stripe_id, uint32_t chunk_index,
                           uint32_t row, absl::Span<const uint8_t> bytes) {
-  std::string identity;
-  AppendBigEndian64(stripe_id, &identity);
-  AppendBigEndian64(uint64_t{chunk_index} << 32 | row, &identity);
-  return Crc64(AsChars(bytes), Crc64(identity));
+  const std::array<uint64_t, 2> identity = {
+      htobe64(stripe_id), htobe64(uint64_t{chunk_index} << 32 | row)};
+  const uint64_t crc =
+      Crc64({reinterpret_cast<const char*>(identity.data()), sizeof(identity)});
+  return Crc64(AsChars(bytes), crc);
 }
 
 uint64_t ChunkChecksum(absl::Span<const uint64_t> sub_chunk_checksums) {

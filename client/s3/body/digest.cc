@@ -7,8 +7,8 @@
 #include <cstdlib>
 
 #include "absl/strings/escaping.h"
-#include "client/s3/body/crc.h"
 #include "common/base/bytes.h"
+#include "common/base/crc.h"
 #include "common/process/log.h"
 
 namespace octo::s3 {

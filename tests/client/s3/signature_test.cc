@@ -3,9 +3,9 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_replace.h"
-#include "client/s3/body/crc.h"
 #include "client/s3/body/payload.h"
 #include "client/s3/protocol/error.h"
+#include "common/base/crc.h"
 #include "common/base/hex.h"
 #include "common/status.h"
 #include "gtest/gtest.h"

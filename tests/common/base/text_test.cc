@@ -104,5 +104,18 @@ TEST(Checksum, IsCrc64XzOverIdentityThenBytes) {
   EXPECT_EQ(ChunkChecksum({1, 0x200000003}), Crc64(identity));
 }
 
+TEST(Checksum, IsTheSameAtEveryLengthAndAlignmentAsByteByByte) {
+  std::string bytes(1100, '\0');
+  for (size_t i = 0; i < bytes.size(); ++i)
+    bytes[i] = static_cast<char>(i * i / 7);
+  for (size_t start = 0; start < 32; ++start) {
+    uint64_t byte_by_byte = start;
+    for (size_t size = 1; start + size <= bytes.size(); ++size) {
+      byte_by_byte = Crc64({&bytes[start + size - 1], 1}, byte_by_byte);
+      ASSERT_EQ(Crc64({&bytes[start], size}, start), byte_by_byte) << size;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace octo

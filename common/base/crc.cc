@@ -1,12 +1,16 @@
-#include "client/s3/body/crc.h"
+#include "common/base/crc.h"
+
+#include <isa-l/crc64.h>
 
 #include <array>
 
 #if defined(__x86_64__)
-#include <wmmintrin.h>
+#include <immintrin.h>
 #endif
 
-namespace octo::s3 {
+#include "common/base/bytes.h"
+
+namespace octo {
 namespace {
 
 // Polynomials are reflected: the highest bit is the coefficient of x^0.
@@ -84,9 +88,56 @@ __attribute__((target("pclmul"))) uint64_t AdvanceByFolding(
   }
   return AdvanceByTable(0, {reinterpret_cast<const char*>(lanes), kBlockBytes});
 }
+
+constexpr size_t kWideBlockBytes = kLanes * sizeof(__m256i);
+
+// With AVX-512 ISA-L is faster. Without it, it folds only 128 bits at a time.
+bool PreferWideFolding() {
+  return __builtin_cpu_supports("vpclmulqdq") &&
+         __builtin_cpu_supports("avx2") && !__builtin_cpu_supports("avx512f");
+}
+
+// As AdvanceByFolding, with lanes twice as wide, for CRC-64/XZ.
+__attribute__((target("avx2,vpclmulqdq"))) uint64_t Crc64XzByWideFolding(
+    absl::string_view blocks, uint64_t crc) {
+  constexpr CrcPolynomial kXz{0xC96C5795D7870F42, 64};
+  constexpr auto kEarlyHalf =
+      static_cast<int64_t>(PowerOfX(kXz, 8 * kWideBlockBytes + 64 - 1));
+  constexpr auto kLateHalf =
+      static_cast<int64_t>(PowerOfX(kXz, 8 * kWideBlockBytes - 1));
+  const __m256i factors =
+      _mm256_set_epi64x(kLateHalf, kEarlyHalf, kLateHalf, kEarlyHalf);
+  const auto* next = reinterpret_cast<const __m256i*>(blocks.data());
+  const __m256i* end = next + blocks.size() / sizeof(__m256i);
+  __m256i lanes[kLanes];
+  for (__m256i& lane : lanes) lane = _mm256_loadu_si256(next++);
+  lanes[0] ^= _mm256_set_epi64x(0, 0, 0, static_cast<int64_t>(~crc));
+  while (next != end) {
+#pragma GCC unroll 4
+    for (__m256i& lane : lanes) {
+      lane = _mm256_clmulepi64_epi128(lane, factors, 0x00) ^
+             _mm256_clmulepi64_epi128(lane, factors, 0x11) ^
+             _mm256_loadu_si256(next++);
+    }
+  }
+  // The starting value is in the lanes. ISA-L inverts this one to zero.
+  return crc64_ecma_refl(~uint64_t{0}, reinterpret_cast<const uint8_t*>(lanes),
+                         kWideBlockBytes);
+}
 #endif
 
 }  // namespace
+
+uint64_t Crc64Xz(absl::string_view bytes, uint64_t crc) {
+#if defined(__x86_64__)
+  if (bytes.size() >= 4 * kWideBlockBytes && PreferWideFolding()) {
+    const size_t whole = bytes.size() / kWideBlockBytes * kWideBlockBytes;
+    crc = Crc64XzByWideFolding(bytes.substr(0, whole), crc);
+    bytes.remove_prefix(whole);
+  }
+#endif
+  return crc64_ecma_refl(crc, AsBytes(bytes).data(), bytes.size());
+}
 
 uint64_t Crc64Nvme(absl::string_view bytes, uint64_t crc) {
   uint64_t state = ~crc;
@@ -106,4 +157,4 @@ uint64_t CombineCrcs(CrcPolynomial polynomial, uint64_t first, uint64_t second,
          second;
 }
 
-}  // namespace octo::s3
+}  // namespace octo
