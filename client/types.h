@@ -74,6 +74,10 @@ struct PutOptions {
   // change the attributes, or veto the put with an error, which the put returns
   // unchanged.
   std::function<absl::Status(Attributes&)> finish;
+  // Sets the etag to the MD5 of the bytes, in hex, before `finish` runs. That
+  // is faster than hashing in the source: it overlaps with the rest of the put,
+  // and concurrent puts are hashed together.
+  bool md5_etag = false;
 };
 
 struct PutResult {

@@ -9,6 +9,10 @@
 namespace octo::client {
 namespace {
 
+// Threads start only as they are needed, and memory limits the stripes in
+// flight long before this does.
+constexpr size_t kMaxWorkers = 1024;
+
 CoordinatorCallOptions Brief(const std::optional<AccessKey>& key) {
   return {.timeout = absl::Seconds(3),
           .patience = absl::Milliseconds(500),
@@ -28,7 +32,8 @@ Session::Shared::Shared(std::vector<std::string> endpoints,
                         const ClientOptions& options)
     : coordinator(std::move(endpoints), options.credentials),
       nodes(Role::kNode, options.credentials),
-      memory(options.memory_bytes, options.refuse_when_full) {}
+      memory(options.memory_bytes, options.refuse_when_full),
+      workers(kMaxWorkers) {}
 
 Session::Session(std::vector<std::string> endpoints,
                  const ClientOptions& options)

@@ -7,19 +7,22 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/md5/md5_pool.h"
 #include "client/options.h"
 #include "client/session/code_cache.h"
 #include "client/session/lease_keeper.h"
 #include "client/stripe/slow_nodes.h"
 #include "client/stripe/write_batcher.h"
 #include "client/transfer/transfer_memory.h"
+#include "common/base/worker_pool.h"
 #include "common/rpc/coordinator_channel.h"
 #include "common/rpc/rpc_client.h"
 #include "proto/catalog.pb.h"
 
 namespace octo::client {
 
-// An identity, and a share in connections, caches and memory. Thread-safe.
+// An identity, and a share in connections, caches, threads and memory.
+// Thread-safe.
 class Session {
  public:
   Session(std::vector<std::string> endpoints, const ClientOptions& options);
@@ -51,6 +54,10 @@ class Session {
   WriteBatcher& batcher() const { return shared_->batcher; }
   SlowNodes& slow_nodes() const { return shared_->slow_nodes; }
   TransferMemory& memory() const { return shared_->memory; }
+  Md5Pool& md5_pool() const { return shared_->md5_pool; }
+  // For the stripes that puts and gets have in flight; see common/base/task.h.
+  // A task may block, but must not wait for another task.
+  WorkerPool& workers() const { return shared_->workers; }
 
  private:
   struct Shared {
@@ -62,6 +69,8 @@ class Session {
     CodeCache codes;
     SlowNodes slow_nodes;
     TransferMemory memory;
+    Md5Pool md5_pool;
+    WorkerPool workers;
     // Last, since its thread calls the coordinator.
     LeaseKeeper leases;
   };

@@ -334,12 +334,14 @@ absl::Status StripeWrite::TooFewChunks() const {
 
 absl::StatusOr<v1::RoutedStripe> WriteStripe(
     ChannelPool& nodes, v1::RoutedStripe stripe, const codec::Code& code,
-    const Buffer& data, const v1::Origin& origin,
-    const StripeWriteOptions& options) {
+    const Buffer& data, v1::Origin origin, const StripeWriteOptions& options) {
   OCTO_RETURN_IF_ERROR(CheckShape(stripe, code));
   OCTO_ASSIGN_OR_RETURN(
       std::vector<EncodedChunk> chunks,
       EncodeStripe(code, stripe.stripe().id(), data, stripe.stripe().length()));
+  if (options.before_sending) {
+    OCTO_RETURN_IF_ERROR(options.before_sending(origin));
+  }
   return StripeWrite(nodes, std::move(stripe), code, std::move(chunks), origin,
                      options)
       .Run();

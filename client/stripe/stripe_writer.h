@@ -23,6 +23,9 @@ struct StripeWriteOptions {
       const v1::RoutedStripe& stripe, const std::vector<int>& indexes,
       const std::vector<uint64_t>& failed_nodes)>
       relocate;
+  // If set, runs between encoding and sending, and may complete the origin. An
+  // error ends the write, and is returned unchanged.
+  std::function<absl::Status(v1::Origin&)> before_sending;
   // Fail rather than leave any chunk to repair.
   bool require_all_chunks = false;
   // How much longer a lagging write is waited for when no other node is left
@@ -41,11 +44,8 @@ struct StripeWriteOptions {
 // without a node for any chunk that was not stored. Fails, naming the nodes,
 // unless that stripe is whole or could lose one more chunk: with
 // ResourceExhausted if one was full, else Unavailable.
-absl::StatusOr<v1::RoutedStripe> WriteStripe(ChannelPool& nodes,
-                                             v1::RoutedStripe stripe,
-                                             const codec::Code& code,
-                                             const Buffer& data,
-                                             const v1::Origin& origin,
-                                             const StripeWriteOptions& options);
+absl::StatusOr<v1::RoutedStripe> WriteStripe(
+    ChannelPool& nodes, v1::RoutedStripe stripe, const codec::Code& code,
+    const Buffer& data, v1::Origin origin, const StripeWriteOptions& options);
 
 }  // namespace octo::client

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/base/bytes.h"
 #include "common/status.h"
 
 namespace octo::client {
@@ -20,8 +21,15 @@ uint64_t StripeCutter::MemoryFor(uint64_t length) const {
 }
 
 absl::StatusOr<CutStripe> StripeCutter::Next(MemoryShare share) {
-  const uint64_t wanted = LengthWanted();
   CutStripe stripe{.share = std::move(share), .offset = NextOffset()};
+  const absl::Status status = Fill(stripe);
+  if (status.ok()) return stripe;
+  AwaitHash(stripe);
+  return status;
+}
+
+absl::Status StripeCutter::Fill(CutStripe& stripe) {
+  const uint64_t wanted = LengthWanted();
   uint64_t capacity = wanted;
   if (stripe.share.bytes() == MemoryFor(wanted)) {
     stripe.data = Buffer(wanted);
@@ -29,7 +37,8 @@ absl::StatusOr<CutStripe> StripeCutter::Next(MemoryShare share) {
     capacity = Refit(stripe, 0, wanted);
   }
   if (byte_ahead_) {
-    stripe.data.data()[stripe.length++] = *std::exchange(byte_ahead_, {});
+    stripe.data.data()[0] = *std::exchange(byte_ahead_, {});
+    Extend(stripe, 1);
   }
 
   while (stripe.length < capacity) {
@@ -38,18 +47,33 @@ absl::StatusOr<CutStripe> StripeCutter::Next(MemoryShare share) {
         Read({reinterpret_cast<char*>(stripe.data.data()) + stripe.length,
               capacity - stripe.length}));
     stripe.last = count == 0;
-    if (stripe.last) return stripe;
-    stripe.length += count;
+    if (stripe.last) return absl::OkStatus();
+    Extend(stripe, count);
     if (stripe.length < wanted &&
         (stripe.length == capacity ||
          (shape_.may_be_short && account_.HoldsTooMuch()))) {
       capacity = Refit(stripe, capacity, wanted);
     }
   }
-  if (options_.size && bytes_read_ < *options_.size) return stripe;
+  if (options_.size && bytes_read_ < *options_.size) return absl::OkStatus();
   OCTO_ASSIGN_OR_RETURN(const size_t count, Read({&byte_ahead_.emplace(), 1}));
   stripe.last = count == 0;
-  return stripe;
+  return absl::OkStatus();
+}
+
+// Takes in the `count` bytes that have been written at the stripe's end.
+void StripeCutter::Extend(CutStripe& stripe, size_t count) {
+  if (md5_ != nullptr) {
+    md5_->Add(AsChars({stripe.data.data() + stripe.length, count}));
+  }
+  stripe.length += count;
+}
+
+// Must come before the stripe's buffer is freed.
+void StripeCutter::AwaitHash(const CutStripe& stripe) {
+  if (md5_ != nullptr && stripe.length > 0) {
+    md5_->AwaitFirst(stripe.offset + stripe.length);
+  }
 }
 
 // Moves the stripe's bytes to a buffer as large as the put may have now, and
@@ -69,6 +93,7 @@ uint64_t StripeCutter::Refit(CutStripe& stripe, uint64_t capacity,
   if (stripe.length > 0) {
     std::memcpy(moved.data(), stripe.data.data(), stripe.length);
   }
+  AwaitHash(stripe);
   stripe.data = std::move(moved);
   return allowed;
 }

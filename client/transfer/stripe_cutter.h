@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "absl/status/statusor.h"
+#include "client/md5/md5_pool.h"
 #include "client/stripe/buffer.h"
 #include "client/transfer/transfer_memory.h"
 #include "client/types.h"
@@ -34,9 +35,15 @@ struct StripeShape {
 // For the thread that called the put. Keeps its references.
 class StripeCutter {
  public:
+  // If `md5` is not null, every byte is added to it where it lies in its
+  // stripe. So a stripe must be kept until its bytes have been hashed.
   StripeCutter(const Source& source, const PutOptions& options,
-               StripeShape shape, MemoryAccount& account)
-      : source_(source), options_(options), shape_(shape), account_(account) {}
+               StripeShape shape, MemoryAccount& account, Md5Stream* md5)
+      : source_(source),
+        options_(options),
+        shape_(shape),
+        account_(account),
+        md5_(md5) {}
 
   uint64_t bytes_read() const { return bytes_read_; }
 
@@ -51,6 +58,9 @@ class StripeCutter {
   uint64_t NextOffset() const { return bytes_read_ - (byte_ahead_ ? 1 : 0); }
   uint64_t LengthWanted() const;
   uint64_t MemoryFor(uint64_t length) const;
+  absl::Status Fill(CutStripe& stripe);
+  void Extend(CutStripe& stripe, size_t count);
+  void AwaitHash(const CutStripe& stripe);
   uint64_t Refit(CutStripe& stripe, uint64_t capacity, uint64_t wanted);
   absl::StatusOr<size_t> Read(absl::Span<char> buffer);
 
@@ -58,6 +68,7 @@ class StripeCutter {
   const PutOptions& options_;
   const StripeShape shape_;
   MemoryAccount& account_;
+  Md5Stream* const md5_;
   uint64_t bytes_read_ = 0;
   // The byte that showed that the previous stripe was not the last.
   std::optional<char> byte_ahead_;

@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <atomic>
 #include <deque>
-#include <future>
+#include <memory>
 #include <optional>
 #include <utility>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/session/convert.h"
@@ -16,6 +17,7 @@
 #include "client/transfer/stripe_cutter.h"
 #include "codec/code_spec.h"
 #include "codec/stripe_layout.h"
+#include "common/base/task.h"
 #include "common/process/crash_point.h"
 #include "common/status.h"
 
@@ -25,9 +27,8 @@ namespace {
 // A placement that has waited longer for its bytes is asked for again.
 constexpr absl::Duration kPlacementLifetime = absl::Seconds(30);
 
-// For a call that places or accepts a stripe. The coordinator refuses for want
-// of nodes with another code, since its Unavailable sends a client to the next
-// one.
+// Callers are told of too few nodes with Unavailable. The coordinator cannot
+// use that code itself, because it makes a client try the next coordinator.
 absl::Status AsPlacementError(absl::Status status) {
   if (ReasonOf(status) != reason::kTooFewNodes) return status;
   return WithReason(absl::UnavailableError(status.message()),
@@ -55,15 +56,17 @@ class Uploader {
         begun_(std::move(begun)),
         spec_(std::move(spec)),
         options_(options),
+        md5_(options.md5_etag ? std::make_unique<Md5Stream>(session.md5_pool())
+                              : nullptr),
         cutter_(source, options,
                 {.full_bytes = begun_.stripe_bytes(),
                  .k = spec_.k(),
                  .n = spec_.n(),
                  .may_be_short = begun_.takes_short_stripes()},
-                account),
+                account, md5_.get()),
         commit_(std::move(commit)) {}
 
-  // Returns only when every thread that it started has ended.
+  // Returns only when every task that it started has ended.
   absl::StatusOr<UploadResult> Run();
 
  private:
@@ -71,6 +74,7 @@ class Uploader {
   absl::StatusOr<MemoryShare> RoomToWorkAhead();
   absl::Status AwaitOldest();
   absl::Status Finish(StripeJob job);
+  absl::Status SettleAttributes();
   absl::Status Commit();
 
   // These run on any thread.
@@ -81,7 +85,7 @@ class Uploader {
   bool IsDegraded(const v1::RoutedStripe& stripe,
                   const codec::Code& code) const;
   v1::Origin OriginOf(bool last) const;
-  StripeWriteOptions WriteOptions(StripeJob& job) const;
+  StripeWriteOptions WriteOptions(StripeJob& job);
 
   const Session& session_;
   MemoryAccount& account_;
@@ -89,14 +93,18 @@ class Uploader {
   const absl::Time begun_at_ = absl::Now();
   const codec::CodeSpec spec_;
   const PutOptions& options_;
+  // Null unless the etag is to be the MD5.
+  const std::unique_ptr<Md5Stream> md5_;
   StripeCutter cutter_;
 
   v1::CommitPutRequest commit_;
+  // What SettleAttributes returned, once it has run.
+  std::optional<absl::Status> settled_;
   UploadResult result_;
   std::atomic<int64_t> staged_stripes_ = 0;
   std::atomic<bool> degraded_ = false;
   std::atomic<bool> abandoned_ = false;
-  std::deque<std::future<absl::Status>> writes_;
+  std::deque<Task<absl::Status>> writes_;
 };
 
 absl::StatusOr<UploadResult> Uploader::Run() {
@@ -124,10 +132,10 @@ absl::Status Uploader::Transfer() {
       job.placement = begun_.first_stripe();
     }
     if (job.last) return Finish(std::move(job));
-    writes_.push_back(
-        std::async(std::launch::async, [this, job = std::move(job)]() mutable {
-          return Store(std::move(job));
-        }));
+    writes_.emplace_back(session_.workers(),
+                         [this, job = std::move(job)]() mutable {
+                           return Store(std::move(job));
+                         });
   }
 }
 
@@ -135,10 +143,7 @@ absl::Status Uploader::Transfer() {
 // to spare, this waits for them all and returns none.
 absl::StatusOr<MemoryShare> Uploader::RoomToWorkAhead() {
   while (!writes_.empty()) {
-    const bool oldest_ended =
-        writes_.front().wait_for(std::chrono::seconds(0)) ==
-        std::future_status::ready;
-    if (!oldest_ended &&
+    if (!writes_.front().done() &&
         writes_.size() <= PipelineDepth(begun_.stripe_bytes())) {
       if (auto share = account_.TryTake(cutter_.MemoryWanted())) {
         return *std::move(share);
@@ -150,23 +155,34 @@ absl::StatusOr<MemoryShare> Uploader::RoomToWorkAhead() {
 }
 
 absl::Status Uploader::AwaitOldest() {
-  absl::Status status = writes_.front().get();
+  absl::Status status = writes_.front().Get();
   writes_.pop_front();
   return status;
 }
 
 absl::Status Uploader::Finish(StripeJob job) {
-  if (options_.finish) {
-    Attributes attributes = options_.attributes;
-    OCTO_RETURN_IF_ERROR(options_.finish(attributes));
-    OCTO_RETURN_IF_ERROR(ToProto(attributes, commit_.mutable_attributes()));
-  }
   *commit_.mutable_ticket() = begun_.ticket();
   commit_.set_size(cutter_.bytes_read());
   OCTO_RETURN_IF_ERROR(Store(std::move(job)));
+  // An empty last stripe is not written, so nothing has asked for them yet.
+  OCTO_RETURN_IF_ERROR(SettleAttributes());
   while (!writes_.empty()) OCTO_RETURN_IF_ERROR(AwaitOldest());
   // The only stripe of a put is committed as it is stored.
   return commit_.has_only_stripe() ? absl::OkStatus() : Commit();
+}
+
+// Waits for the MD5 and runs the caller's `finish`, the first time only. This
+// is put off until the last stripe is encoded, so that hashing goes on
+// meanwhile.
+absl::Status Uploader::SettleAttributes() {
+  if (settled_) return *settled_;
+  Attributes attributes = options_.attributes;
+  if (md5_) attributes.etag = absl::BytesToHexString(md5_->Finish());
+  settled_ = options_.finish ? options_.finish(attributes) : absl::OkStatus();
+  if (settled_->ok()) {
+    settled_ = ToProto(attributes, commit_.mutable_attributes());
+  }
+  return *settled_;
 }
 
 absl::Status Uploader::Commit() {
@@ -178,8 +194,12 @@ absl::Status Uploader::Commit() {
 }
 
 absl::Status Uploader::Store(StripeJob job) {
-  while (job.length > 0) OCTO_RETURN_IF_ERROR(StoreWithRetries(job));
-  return absl::OkStatus();
+  const uint64_t end = job.offset + job.length;
+  absl::Status status;
+  while (job.length > 0 && status.ok()) status = StoreWithRetries(job);
+  // The hash reads the job's buffer.
+  if (md5_) md5_->AwaitFirst(end);
+  return status;
 }
 
 absl::Status Uploader::StoreWithRetries(StripeJob& job) {
@@ -189,8 +209,11 @@ absl::Status Uploader::StoreWithRetries(StripeJob& job) {
   for (int attempt = 1;; ++attempt) {
     job.failed_nodes.clear();
     absl::Status status = StoreOnce(job);
-    // The coordinator may not have missed them yet. If the other nodes are too
-    // few as well, the first error says more.
+    // The caller's veto is final, whatever its code.
+    if (job.last && settled_ && !settled_->ok()) return *settled_;
+    // The coordinator may still think that the failed nodes are up, so ask for
+    // a stripe without them. If the rest are too few as well, keep the first
+    // error, which names the nodes.
     if (ReasonOf(status) == reason::kTooFewNodes && !job.failed_nodes.empty() &&
         begun_.takes_short_stripes() &&
         !std::exchange(tried_without_failed_nodes, true)) {
@@ -286,12 +309,18 @@ v1::Origin Uploader::OriginOf(bool last) const {
   origin.set_part_number(ticket.part_number());
   origin.set_last(last);
   origin.set_conditional(commit_.precondition().ByteSizeLong() > 0);
-  if (last) *origin.mutable_attributes() = commit_.attributes();
   return origin;
 }
 
-StripeWriteOptions Uploader::WriteOptions(StripeJob& job) const {
+StripeWriteOptions Uploader::WriteOptions(StripeJob& job) {
   StripeWriteOptions options;
+  if (job.last) {
+    options.before_sending = [this](v1::Origin& origin) {
+      OCTO_RETURN_IF_ERROR(SettleAttributes());
+      if (origin.last()) *origin.mutable_attributes() = commit_.attributes();
+      return absl::OkStatus();
+    };
+  }
   options.relocate = [this, &job](const v1::RoutedStripe& stripe,
                                   const std::vector<int>& indexes,
                                   const std::vector<uint64_t>& failed_nodes)

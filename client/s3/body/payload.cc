@@ -5,6 +5,7 @@
 #include "absl/algorithm/container.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
+#include "client/s3/protocol/attributes.h"
 #include "client/s3/protocol/error.h"
 #include "common/status.h"
 
@@ -17,18 +18,15 @@ constexpr size_t kMaxBytesPerRead = 256 << 10;
 }  // namespace
 
 Payload::Payload(Source source, std::optional<uint64_t> size,
-                 WantedDigests wanted)
-    : source_(std::move(source)), size_(size), checksum_{wanted.checksum} {
-  if (wanted.md5) md5_hasher_.emplace(Algorithm::kMd5);
-  if (wanted.checksum != nullptr) {
-    checksum_hasher_.emplace(wanted.checksum->algorithm);
-  }
+                 const ChecksumKind* wanted)
+    : source_(std::move(source)), size_(size), checksum_{wanted} {
+  if (wanted != nullptr) checksum_hasher_.emplace(wanted->algorithm);
 }
 
 absl::StatusOr<Payload> Payload::OfRequest(const Request& request, Source body,
                                            absl::string_view payload_hash,
                                            const SignatureChain& signatures,
-                                           WantedDigests wanted) {
+                                           const ChecksumKind* wanted) {
   Payload payload(std::move(body),
                   ParseNumber(request.Header("content-length")), wanted);
   OCTO_RETURN_IF_ERROR(
@@ -75,7 +73,6 @@ absl::Status Payload::ExpectMd5(const Request& request) {
       expected_md5_.size() != 16) {
     return Error(kInvalidDigest, "Content-MD5 must be 16 bytes in base64.");
   }
-  md5_hasher_.emplace(Algorithm::kMd5);
   return absl::OkStatus();
 }
 
@@ -125,7 +122,7 @@ absl::StatusOr<size_t> Payload::ReadAndHash(absl::Span<char> out) {
     return Error(kIncompleteBody, "The body does not have the ", *size_,
                  " bytes that were announced.");
   }
-  for (auto* hasher : {&sha256_hasher_, &md5_hasher_, &checksum_hasher_}) {
+  for (auto* hasher : {&sha256_hasher_, &checksum_hasher_}) {
     if (*hasher) (*hasher)->Add({out.data(), count});
   }
   return count;
@@ -150,10 +147,6 @@ absl::Status Payload::Verify() {
     return Error(kContentSha256Mismatch,
                  "The body does not match x-amz-content-sha256.");
   }
-  if (md5_hasher_) md5_ = md5_hasher_->Finish();
-  if (!expected_md5_.empty() && md5_ != expected_md5_) {
-    return Error(kBadDigest, "The body does not match Content-MD5.");
-  }
   if (checksum_hasher_) {
     checksum_.value = absl::Base64Escape(checksum_hasher_->Finish());
   }
@@ -164,12 +157,34 @@ absl::Status Payload::Verify() {
   return absl::OkStatus();
 }
 
+absl::Status Payload::VerifyMd5(absl::string_view hex) const {
+  if (expected_md5_.empty() || hex == absl::BytesToHexString(expected_md5_)) {
+    return absl::OkStatus();
+  }
+  return Error(kBadDigest, "The body does not match Content-MD5.");
+}
+
+Payload::Put Payload::ForPut(bool wants_md5) {
+  const auto finish = [this](Attributes& attributes) {
+    StoreChecksum(checksum_, &attributes);
+    return VerifyMd5(attributes.etag);
+  };
+  return {.source = [this](absl::Span<char> out) { return Read(out); },
+          .options = {.size = size_,
+                      .finish = finish,
+                      .md5_etag = wants_md5 || !expected_md5_.empty()}};
+}
+
 absl::StatusOr<std::string> Payload::ReadAll(size_t max_bytes) {
   std::string bytes;
   std::array<char, 16 << 10> piece;
   while (size_.value_or(bytes.size()) <= max_bytes) {
     OCTO_ASSIGN_OR_RETURN(const size_t count, Read(absl::MakeSpan(piece)));
-    if (count == 0) return bytes;
+    if (count == 0) {
+      OCTO_RETURN_IF_ERROR(
+          VerifyMd5(absl::BytesToHexString(Digest(Algorithm::kMd5, bytes))));
+      return bytes;
+    }
     bytes.append(piece.data(), count);
   }
   return Error(kMaxMessageLengthExceeded, "The body may have at most ",

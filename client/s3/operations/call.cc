@@ -56,7 +56,7 @@ bool Call::WantsMd5() const {
          absl::StrContains(request.Header("user-agent"), "aws-sdk-java");
 }
 
-absl::StatusOr<Payload> Call::OpenPayload(WantedDigests wanted) const {
+absl::StatusOr<Payload> Call::OpenPayload(const ChecksumKind* wanted) const {
   if (!exchange.request().content_length && !exchange.request().chunked) {
     return Error(kMissingContentLength, "Content-Length is required.");
   }
@@ -79,9 +79,10 @@ absl::StatusOr<XmlElement> Call::ReadXml(absl::string_view root,
     OCTO_RETURN_IF_ERROR(memory.Hold(received += count));
     return count;
   };
-  OCTO_ASSIGN_OR_RETURN(Payload payload,
-                        Payload::OfRequest(about_body, counted_body,
-                                           claim.payload_hash, signatures, {}));
+  OCTO_ASSIGN_OR_RETURN(
+      Payload payload,
+      Payload::OfRequest(about_body, counted_body, claim.payload_hash,
+                         signatures, nullptr));
   OCTO_ASSIGN_OR_RETURN(const std::string body, payload.ReadAll(kMaxXmlBytes));
   if (body.empty()) return XmlElement{};
   memory.HoldTreeOf(body.size());

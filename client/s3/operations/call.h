@@ -26,7 +26,7 @@ struct Call {
   bool WantsMd5() const;
 
   // The body of a put or a part. Reads none of it yet.
-  absl::StatusOr<Payload> OpenPayload(WantedDigests wanted) const;
+  absl::StatusOr<Payload> OpenPayload(const ChecksumKind* wanted) const;
 
   // The body as a `root` element, which has no children if the body is empty.
   // Unless `checksum_is_of_body`, x-amz-checksum- headers are the caller's to

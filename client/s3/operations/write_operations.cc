@@ -1,4 +1,3 @@
-#include "absl/strings/escaping.h"
 #include "client/s3/operations/call.h"
 #include "client/s3/operations/operations.h"
 #include "client/s3/protocol/attributes.h"
@@ -10,28 +9,15 @@
 namespace octo::s3 {
 namespace {
 
-Source SourceOf(Payload& payload) {
-  return [&payload](absl::Span<char> out) { return payload.Read(out); };
-}
-
-// Records the payload's digests once it has passed its checks.
-PutOptions OptionsFor(Payload& payload) {
-  return {.size = payload.size(), .finish = [&payload](Attributes& attributes) {
-            attributes.etag = absl::BytesToHexString(payload.md5());
-            StoreChecksum(payload.checksum(), &attributes);
-            return absl::OkStatus();
-          }};
-}
-
 absl::StatusOr<ObjectInfo> StoreObject(const Call& call, Payload& payload,
                                        Attributes attributes) {
   const Request& request = call.request;
-  PutOptions options = OptionsFor(payload);
+  auto [source, options] = payload.ForPut(call.WantsMd5());
   options.attributes = std::move(attributes);
   OCTO_ASSIGN_OR_RETURN(options.precondition, WritePrecondition(request));
   OCTO_ASSIGN_OR_RETURN(
       PutResult put,
-      call.client.Put(request.bucket, request.key, SourceOf(payload), options));
+      call.client.Put(request.bucket, request.key, source, options));
   if (put.degraded) call.reply.AddHeader("x-octo-degraded", "true");
   return std::move(put.object);
 }
@@ -40,27 +26,28 @@ absl::StatusOr<ObjectInfo> StoreObject(const Call& call, Payload& payload,
 struct PartTarget {
   MultipartRef upload;
   uint32_t number = 0;
-  WantedDigests digests;
+  // The kind that the upload asks of its parts, or null.
+  const ChecksumKind* checksum = nullptr;
 };
 
 absl::StatusOr<PartTarget> FindPartTarget(const Call& call) {
-  PartTarget target{.digests = {.md5 = call.WantsMd5()}};
+  PartTarget target;
   OCTO_ASSIGN_OR_RETURN(target.number, call.request.PartNumber());
   OCTO_ASSIGN_OR_RETURN(target.upload, UploadOf(call.request));
   OCTO_ASSIGN_OR_RETURN(const MultipartInfo upload,
                         call.FetchUpload(target.upload));
-  OCTO_ASSIGN_OR_RETURN(target.digests.checksum,
-                        ChecksumNamed(AttributeOf(
-                            upload.attributes, kChecksumAlgorithmAttribute)));
+  OCTO_ASSIGN_OR_RETURN(
+      target.checksum, ChecksumNamed(AttributeOf(upload.attributes,
+                                                 kChecksumAlgorithmAttribute)));
   return target;
 }
 
 absl::StatusOr<PartInfo> StorePart(const Call& call, const PartTarget& target,
                                    Payload& payload) {
+  const auto [source, options] = payload.ForPut(call.WantsMd5());
   OCTO_ASSIGN_OR_RETURN(
       PutPartResult put,
-      call.client.PutPart(target.upload, target.number, SourceOf(payload),
-                          OptionsFor(payload)));
+      call.client.PutPart(target.upload, target.number, source, options));
   if (put.degraded) call.reply.AddHeader("x-octo-degraded", "true");
   return std::move(put.part);
 }
@@ -93,12 +80,13 @@ absl::StatusOr<ObjectReader> OpenCopySource(const Call& call,
   return reader;
 }
 
-Payload CopyPayload(Reply& reply, ObjectReader& reader, WantedDigests digests) {
+Payload CopyPayload(Reply& reply, ObjectReader& reader,
+                    const ChecksumKind* checksum) {
   return {[&reply, &reader](absl::Span<char> out) -> absl::StatusOr<size_t> {
             OCTO_RETURN_IF_ERROR(reply.KeepClientWaiting());
             return reader.Read(out);
           },
-          reader.length(), digests};
+          reader.length(), checksum};
 }
 
 void SendCopied(Reply& reply, absl::string_view root, absl::string_view etag,
@@ -116,8 +104,7 @@ void SendCopied(Reply& reply, absl::string_view root, absl::string_view etag,
 absl::Status PutObject(const Call& call) {
   OCTO_ASSIGN_OR_RETURN(Attributes attributes,
                         AttributesOfRequest(call.request));
-  OCTO_ASSIGN_OR_RETURN(Payload payload,
-                        call.OpenPayload({.md5 = call.WantsMd5()}));
+  OCTO_ASSIGN_OR_RETURN(Payload payload, call.OpenPayload(nullptr));
   OCTO_ASSIGN_OR_RETURN(const ObjectInfo object,
                         StoreObject(call, payload, std::move(attributes)));
   if (payload.checksum().kind != nullptr) {
@@ -129,7 +116,7 @@ absl::Status PutObject(const Call& call) {
 
 absl::Status UploadPart(const Call& call) {
   OCTO_ASSIGN_OR_RETURN(const PartTarget target, FindPartTarget(call));
-  OCTO_ASSIGN_OR_RETURN(Payload payload, call.OpenPayload(target.digests));
+  OCTO_ASSIGN_OR_RETURN(Payload payload, call.OpenPayload(target.checksum));
   OCTO_ASSIGN_OR_RETURN(const PartInfo part, StorePart(call, target, payload));
   SendStored(call.reply, part.attributes.etag, payload.checksum());
   return absl::OkStatus();
@@ -144,24 +131,21 @@ absl::Status CopyObject(const Call& call) {
     return Error(kInvalidArgument,
                  "x-amz-metadata-directive must be COPY or REPLACE.");
   }
-  WantedDigests digests{.md5 = call.WantsMd5()};
   OCTO_ASSIGN_OR_RETURN(
-      digests.checksum,
+      const ChecksumKind* checksum,
       ChecksumNamed(request.Header("x-amz-checksum-algorithm")));
   OCTO_ASSIGN_OR_RETURN(const ObjectName source,
                         ParseCopySource(request.Header("x-amz-copy-source")));
   OCTO_ASSIGN_OR_RETURN(ObjectReader reader, OpenCopySource(call, source, {}));
   if (source.bucket == request.bucket && source.key == request.key &&
-      !replace && digests.checksum == nullptr &&
+      !replace && checksum == nullptr &&
       !request.HasHeader(kStorageClassHeader)) {
     return Error(kInvalidRequest,
                  "Copying an object to itself must change its metadata, "
                  "storage class or checksum.");
   }
   const Attributes& original = reader.info().attributes;
-  if (digests.checksum == nullptr) {
-    digests.checksum = StoredChecksum(original).kind;
-  }
+  if (checksum == nullptr) checksum = StoredChecksum(original).kind;
   Attributes attributes = UserAttributes(original);
   if (replace) {
     OCTO_ASSIGN_OR_RETURN(attributes, AttributesOfRequest(request));
@@ -170,7 +154,7 @@ absl::Status CopyObject(const Call& call) {
     OCTO_RETURN_IF_ERROR(
         StoreStorageClass(request.Header(kStorageClassHeader), &attributes));
   }
-  Payload payload = CopyPayload(call.reply, reader, digests);
+  Payload payload = CopyPayload(call.reply, reader, checksum);
   OCTO_ASSIGN_OR_RETURN(const ObjectInfo copy,
                         StoreObject(call, payload, std::move(attributes)));
   SendCopied(call.reply, "CopyObjectResult", copy.attributes.etag,
@@ -190,7 +174,7 @@ absl::Status UploadPartCopy(const Call& call) {
   OCTO_ASSIGN_OR_RETURN(const PartTarget target, FindPartTarget(call));
   OCTO_ASSIGN_OR_RETURN(ObjectReader reader,
                         OpenCopySource(call, source, range));
-  Payload payload = CopyPayload(call.reply, reader, target.digests);
+  Payload payload = CopyPayload(call.reply, reader, target.checksum);
   OCTO_ASSIGN_OR_RETURN(const PartInfo part, StorePart(call, target, payload));
   SendCopied(call.reply, "CopyPartResult", part.attributes.etag, part.modified,
              payload.checksum());

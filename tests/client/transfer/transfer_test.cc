@@ -127,9 +127,16 @@ TEST_F(TransferTest, AFailingSourceEndsThePutEvenWhileNodesHang) {
 }
 
 TEST_F(TransferTest, FinishMayVetoOrLabelThePutBeforeItsLastStripe) {
-  const absl::Status veto = absl::InvalidArgumentError("bad digest");
-  PutOptions options{.finish = [&](Attributes&) { return veto; }};
-  EXPECT_EQ(client_.PutBytes("b", "k", "bytes", options).status(), veto);
+  PutOptions options;
+  // From a node or a coordinator, the last two would be retried.
+  for (const absl::Status& veto : {absl::InvalidArgumentError("bad digest"),
+                                   absl::UnavailableError("no"), Expired()}) {
+    options.finish = [&](Attributes&) { return veto; };
+    EXPECT_EQ(client_.PutBytes("b", "k", "bytes", options).status(), veto);
+    EXPECT_EQ(client_.PutBytes("b", "k", "", options).status(), veto);
+  }
+  EXPECT_EQ(cluster_.Calls("AllocateStripeRequest"), 0);
+  EXPECT_EQ(cluster_.Calls("CommitPutRequest"), 0);
   EXPECT_EQ(cluster_.node(0).writes, 0);
 
   options.finish = [](Attributes& attributes) {

@@ -2,7 +2,9 @@
 
 #include <atomic>
 #include <latch>
+#include <memory>
 
+#include "common/base/task.h"
 #include "gtest/gtest.h"
 
 namespace octo {
@@ -29,6 +31,22 @@ TEST(WorkerPoolTest, AFullQueueHoldsTheCallerBack) {
   for (int given = 1; given <= 1000; ++given) {
     workers.Run([&] { ++done; });
     ASSERT_LE(given - done, 2 + 3);
+  }
+}
+
+TEST(TaskTest, ItsFunctionIsGoneOnceItHasAResultOrIsDropped) {
+  WorkerPool workers(2);
+  const auto held = std::make_shared<int>(7);
+  for (int i = 0; i < 1000; ++i) {
+    {
+      Task<int> task(workers, [held, one = std::make_unique<int>(1)] {
+        return *held + *one;
+      });
+      if (i % 2 == 0) {
+        ASSERT_EQ(task.Get(), 8);
+      }
+    }
+    ASSERT_EQ(held.use_count(), 1);
   }
 }
 
