@@ -6,9 +6,11 @@ octo_library(common octo::proto absl::any_invocable absl::cleanup absl::cord
 target_link_libraries(octo_common PRIVATE
     octo::grpc PkgConfig::ISAL OpenSSL::Crypto spdlog::spdlog ${CMAKE_DL_LIBS}
     $<BUILD_INTERFACE:CLI11::CLI11>)
-# Run once per process, and slow to optimise.
+# These run once per process, and are slow to optimise. They cannot be -O0: the
+# linker keeps one copy of each template, such as std::string's, and the whole
+# program and the libraries that it loads might get the unoptimised one.
 set_source_files_properties(process/command_line.cc process/settings_file.cc
-    PROPERTIES COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
+    PROPERTIES COMPILE_OPTIONS -O1 SKIP_PRECOMPILE_HEADERS ON)
 set_source_files_properties(process/command_line.cc PROPERTIES
     COMPILE_DEFINITIONS OCTO_VERSION="${PROJECT_VERSION}")
 
