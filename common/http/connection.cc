@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <vector>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -13,8 +14,6 @@
 namespace octo::http {
 namespace {
 
-// Up to this much of a body shares a write with what comes before it.
-constexpr size_t kSmallWriteBytes = 16 << 10;
 // Up to this much of an unwanted body is read to save the connection.
 constexpr size_t kMaxSkippedBytes = 64 << 10;
 
@@ -63,7 +62,7 @@ class Connection::Call : public Exchange {
 
   absl::StatusOr<size_t> ReadBody(absl::Span<char> out) override {
     if (std::exchange(owes_continue_, false) && !responding_) {
-      OCTO_RETURN_IF_ERROR(Send("HTTP/1.1 100 Continue\r\n\r\n"));
+      OCTO_RETURN_IF_ERROR(Send({"HTTP/1.1 100 Continue\r\n\r\n"}));
     }
     OCTO_RETURN_IF_ERROR(read_status_);
     absl::StatusOr<size_t> count =
@@ -94,23 +93,22 @@ class Connection::Call : public Exchange {
     output_ += "\r\n";
   }
 
-  absl::Status WriteBody(absl::string_view bytes) override {
-    if (mute_ || bytes.empty()) return write_status_;
-    if (!responding_ ||
-        bytes.size() > unwritten_bytes_.value_or(bytes.size())) {
+  absl::Status WritePieces(
+      absl::Span<const absl::string_view> pieces) override {
+    size_t size = 0;
+    for (const absl::string_view piece : pieces) size += piece.size();
+    if (mute_ || size == 0) return write_status_;
+    if (!responding_ || size > unwritten_bytes_.value_or(size)) {
       Abort();
       return absl::InternalError("wrote more of a body than was announced");
     }
-    if (unwritten_bytes_) *unwritten_bytes_ -= bytes.size();
-    if (chunked_) absl::StrAppend(&output_, absl::Hex(bytes.size()), "\r\n");
-    if (bytes.size() <= kSmallWriteBytes) {
-      absl::StrAppend(&output_, bytes);
-    } else {
-      OCTO_RETURN_IF_ERROR(Flush());
-      OCTO_RETURN_IF_ERROR(Send(bytes));
-    }
-    if (chunked_) output_ += "\r\n";
-    return Flush();
+    if (unwritten_bytes_) *unwritten_bytes_ -= size;
+    std::string before = std::exchange(output_, "");
+    if (chunked_) absl::StrAppend(&before, absl::Hex(size), "\r\n");
+    std::vector<absl::string_view> all{before};
+    all.insert(all.end(), pieces.begin(), pieces.end());
+    if (chunked_) all.emplace_back("\r\n");
+    return Send(std::move(all));
   }
 
   void Abort() override {
@@ -121,7 +119,7 @@ class Connection::Call : public Exchange {
   bool Finish() {
     if (!responding_) Respond(500, {});
     if (chunked_) output_ += "0\r\n\r\n";
-    return Flush().ok() && unwritten_bytes_.value_or(0) == 0;
+    return Send({output_}).ok() && unwritten_bytes_.value_or(0) == 0;
   }
 
   void CloseAfterwards() { reusable_ = false; }
@@ -175,15 +173,13 @@ class Connection::Call : public Exchange {
     return true;
   }
 
-  absl::Status Send(absl::string_view bytes) {
+  absl::Status Send(std::vector<absl::string_view> pieces) {
     if (write_status_.ok()) {
-      write_status_ =
-          connection_.socket_.Write(bytes, connection_.options_.idle_timeout);
+      write_status_ = connection_.socket_.Write(
+          std::move(pieces), connection_.options_.idle_timeout);
     }
     return write_status_;
   }
-
-  absl::Status Flush() { return Send(std::exchange(output_, "")); }
 
   Connection& connection_;
   Request request_;
@@ -198,6 +194,7 @@ class Connection::Call : public Exchange {
   bool mute_ = false;
   bool chunked_ = false;
   std::optional<uint64_t> unwritten_bytes_;
+  // The head of the response waits here to share a packet with the body.
   std::string output_;
   absl::Status write_status_;
 };

@@ -49,8 +49,13 @@ class Exchange {
   virtual void BeginResponse(int status, const Fields& headers,
                              std::optional<uint64_t> length) = 0;
 
-  // Sends nothing in answer to HEAD. Fails if the client stalls or leaves.
-  virtual absl::Status WriteBody(absl::string_view bytes) = 0;
+  // Sends the pieces together, without copying them. Sends nothing in answer to
+  // HEAD. Fails if the client stalls or leaves.
+  virtual absl::Status WritePieces(
+      absl::Span<const absl::string_view> pieces) = 0;
+  absl::Status WriteBody(absl::string_view bytes) {
+    return WritePieces({&bytes, 1});
+  }
 
   // Drops the connection, so that the client cannot take the response for
   // complete. Writing less than the announced length does the same.

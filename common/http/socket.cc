@@ -23,8 +23,10 @@ namespace octo::http {
 namespace {
 
 constexpr size_t kMaxBytesPerCall = 1 << 30;
-// The kernel would take megabytes for a slow client. That would pass for speed
-// at first, and then for a stall while they drain.
+constexpr size_t kMaxPiecesPerCall = 64;
+constexpr size_t kTlsRecordBytes = 16 << 10;
+// Without a limit the kernel buffers megabytes for a slow client. The client
+// would seem fast at first, and then seem stalled while the buffer drains.
 constexpr int kMaxUnsentBytes = 256 << 10;
 constexpr absl::Duration kLingerPause = absl::Seconds(2);
 constexpr absl::Duration kLingerLimit = absl::Seconds(15);
@@ -80,6 +82,41 @@ absl::StatusOr<Listener> Bind(const addrinfo& address) {
   return Listener{std::move(fd), ntohs(bound.sin6_port)};
 }
 
+// Sends the front of `pieces`. Returns what send() would.
+int SendSome(int fd, absl::Span<const absl::string_view> pieces) {
+  std::array<iovec, kMaxPiecesPerCall> vectors;
+  msghdr message{.msg_iov = vectors.data()};
+  for (const absl::string_view piece : pieces.subspan(0, vectors.size())) {
+    vectors[message.msg_iovlen++] = {const_cast<char*>(piece.data()),
+                                     piece.size()};
+  }
+  return static_cast<int>(sendmsg(fd, &message, 0));
+}
+
+// Sends one record from the front of `pieces`. Returns what SSL_write does.
+int SendRecord(SSL* session, absl::Span<const absl::string_view> pieces) {
+  ERR_clear_error();
+  if (pieces.front().size() >= kTlsRecordBytes) {
+    return SSL_write(session, pieces.front().data(), kTlsRecordBytes);
+  }
+  // Each record costs a system call, which is more than a copy to fill it.
+  std::array<char, kTlsRecordBytes> record;
+  size_t size = 0;
+  for (size_t i = 0; i < pieces.size() && size < record.size(); ++i) {
+    size += pieces[i].copy(&record[size], record.size() - size);
+  }
+  return SSL_write(session, record.data(), static_cast<int>(size));
+}
+
+// Takes `bytes` off the front of `pieces`, and any empty pieces that follow.
+void Consume(absl::Span<absl::string_view>& pieces, size_t bytes) {
+  while (!pieces.empty() && pieces.front().size() <= bytes) {
+    bytes -= pieces.front().size();
+    pieces.remove_prefix(1);
+  }
+  if (bytes > 0) pieces.front().remove_prefix(bytes);
+}
+
 }  // namespace
 
 absl::StatusOr<TlsContext> MakeTlsContext(const Credentials& credentials) {
@@ -88,7 +125,9 @@ absl::StatusOr<TlsContext> MakeTlsContext(const Credentials& credentials) {
   if (context == nullptr) return absl::InternalError("cannot set up TLS");
   SSL_CTX_set_min_proto_version(context.get(), TLS1_2_VERSION);
   SSL_CTX_set_options(context.get(), SSL_OP_NO_RENEGOTIATION);
-  SSL_CTX_set_mode(context.get(), SSL_MODE_ENABLE_PARTIAL_WRITE);
+  // SendRecord repeats a write that had to wait from a new copy of its bytes.
+  SSL_CTX_set_mode(context.get(), SSL_MODE_ENABLE_PARTIAL_WRITE |
+                                      SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
   SSL_CTX_set_read_ahead(context.get(), 1);
   if (!UseChain(context.get(), credentials.certificate)) {
     return absl::InvalidArgumentError(
@@ -168,16 +207,15 @@ absl::StatusOr<size_t> Socket::Read(absl::Span<char> out, absl::Time deadline) {
   }
 }
 
-absl::Status Socket::Write(absl::string_view bytes, absl::Duration patience) {
-  while (!bytes.empty()) {
-    const int size = static_cast<int>(std::min(bytes.size(), kMaxBytesPerCall));
-    if (session_ != nullptr) ERR_clear_error();
-    const int count =
-        session_ != nullptr
-            ? SSL_write(session_, bytes.data(), size)
-            : static_cast<int>(send(fd_.get(), bytes.data(), size, 0));
+absl::Status Socket::Write(std::vector<absl::string_view> pieces,
+                           absl::Duration patience) {
+  absl::Span<absl::string_view> unsent(pieces);
+  Consume(unsent, 0);
+  while (!unsent.empty()) {
+    const int count = session_ != nullptr ? SendRecord(session_, unsent)
+                                          : SendSome(fd_.get(), unsent);
     if (count > 0) {
-      bytes.remove_prefix(count);
+      Consume(unsent, count);
     } else {
       OCTO_RETURN_IF_ERROR(AwaitRetry(count, POLLOUT, absl::Now() + patience));
     }

@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
@@ -41,8 +42,10 @@ class Socket {
 
   // Reads at least one byte.
   absl::StatusOr<size_t> Read(absl::Span<char> out, absl::Time deadline);
-  // `patience` starts again whenever the peer takes some bytes.
-  absl::Status Write(absl::string_view bytes, absl::Duration patience);
+  // Sends the pieces one after another, in as few packets as it can. `patience`
+  // starts again whenever the peer takes some bytes.
+  absl::Status Write(std::vector<absl::string_view> pieces,
+                     absl::Duration patience);
 
   // Ends the output, then discards input for a while. Closing with input unread
   // would reset the connection and could destroy the last response.

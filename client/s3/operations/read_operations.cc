@@ -119,9 +119,7 @@ absl::Status SendObject(const Call& call, const Selection& selection,
   OCTO_ASSIGN_OR_RETURN(absl::Cord bytes, reader.Next());
   BeginObject(call, reader.info(), selection);
   while (!bytes.empty()) {
-    for (const absl::string_view piece : bytes.Chunks()) {
-      OCTO_RETURN_IF_ERROR(call.reply.WriteBody(piece));
-    }
+    OCTO_RETURN_IF_ERROR(call.reply.WriteBody(bytes));
     bytes.Clear();
     OCTO_ASSIGN_OR_RETURN(bytes, reader.Next());
   }

@@ -1,5 +1,7 @@
 #include "client/s3/protocol/reply.h"
 
+#include <vector>
+
 #include "absl/time/clock.h"
 #include "common/base/text.h"
 #include "common/process/metrics.h"
@@ -64,10 +66,12 @@ void Reply::BeginBody(int http_status, uint64_t length) {
   Begin(http_status, length);
 }
 
-absl::Status Reply::WriteBody(absl::string_view bytes) {
+absl::Status Reply::WriteBody(const absl::Cord& bytes) {
   static prometheus::Counter& sent = CounterMetric(
       "octo_s3_sent_bytes_total", "Bytes of objects sent to S3 clients");
-  const absl::Status status = exchange_.WriteBody(bytes);
+  const std::vector<absl::string_view> pieces(bytes.chunk_begin(),
+                                              bytes.chunk_end());
+  const absl::Status status = exchange_.WritePieces(pieces);
   if (!status.ok()) return WithCode(status, kRequestTimeout);
   sent.Increment(static_cast<double>(bytes.size()));
   return status;

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "absl/status/status.h"
+#include "absl/strings/cord.h"
 #include "absl/time/time.h"
 #include "client/s3/memory.h"
 #include "client/s3/protocol/error.h"
@@ -36,7 +37,7 @@ class Reply {
   const absl::Status& unsent() const { return unsent_; }
 
   void BeginBody(int http_status, uint64_t length);
-  absl::Status WriteBody(absl::string_view bytes);
+  absl::Status WriteBody(const absl::Cord& bytes);
 
   // Call it often during long work that ends in SendXml or SendError. As S3
   // does, it keeps the client from timing out by sending a 200 and then spaces.

@@ -122,6 +122,25 @@ TEST(HttpServerTest, ReadsChunksLargerThanItsBuffers) {
       "[" + data + "]"));
 }
 
+// More pieces than one system call takes, and more bytes than a socket holds.
+TEST(HttpServerTest, SendsManyPiecesWholeAndInOrder) {
+  std::string body;
+  for (int i = 0; body.size() < 1 << 20; ++i) absl::StrAppend(&body, i, " ");
+  std::vector<absl::string_view> pieces;
+  for (size_t at = 0; at < body.size(); at += pieces.back().size()) {
+    pieces.push_back(
+        absl::string_view(body).substr(at, pieces.size() % 7 * 1001));
+  }
+  pieces.emplace_back();
+  const auto server = Start({}, [&](Exchange& exchange) {
+    exchange.BeginResponse(200, {}, body.size());
+    EXPECT_TRUE(exchange.WritePieces(pieces).ok());
+  });
+  RawClient client(*server);
+  client.Send("GET / HTTP/1.0\r\n\r\n").Receive("\r\n\r\n");
+  EXPECT_TRUE(client.Receive() == body);
+}
+
 TEST(HttpServerTest, AsksForABodyOnlyIfItIsWanted) {
   const auto server = Start();
   const std::string rest =
