@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/stripe/buffer.h"
 #include "codec/stripe_layout.h"
 #include "common/base/checksum.h"
 #include "common/status.h"
@@ -12,13 +11,31 @@
 namespace octo::client {
 namespace {
 
-// SubChunkChecksum for bytes that arrived in pieces.
-uint64_t ChecksumOfPieces(uint64_t stripe_id, int chunk, int row,
-                          const absl::Cord& bytes) {
-  uint64_t crc = SubChunkChecksum(stripe_id, chunk, row, {});
-  for (const absl::string_view piece : bytes.Chunks()) crc = Crc64(piece, crc);
-  return crc;
-}
+// Checksums a Cord from front to back, wherever its pieces happen to end.
+class CordChecksummer {
+ public:
+  explicit CordChecksummer(const absl::Cord& bytes)
+      : next_(bytes.chunk_begin()) {}
+
+  // Continues `crc` over the next `count` bytes, which must be there.
+  uint64_t Extend(uint64_t crc, size_t count) {
+    while (count > 0) {
+      if (piece_.empty()) {
+        piece_ = *next_;
+        ++next_;
+      }
+      const absl::string_view part = piece_.substr(0, count);
+      crc = Crc64(part, crc);
+      piece_.remove_prefix(part.size());
+      count -= part.size();
+    }
+    return crc;
+  }
+
+ private:
+  absl::Cord::ChunkIterator next_;
+  absl::string_view piece_;
+};
 
 }  // namespace
 
@@ -30,7 +47,7 @@ HeldRows::HeldRows(const v1::Stripe& stripe, const codec::Code& code)
 
 bool HeldRows::HasAll(const RowSet& rows) const {
   for (size_t index = 0; index < rows.size(); ++index) {
-    if (rows[index] && rows_[index].bytes.empty()) return false;
+    if (rows[index] && rows_[index].reply == nullptr) return false;
   }
   return true;
 }
@@ -51,18 +68,18 @@ absl::Status HeldRows::Add(const codec::ChunkRows& rows,
       !MatchesRecord(rows.chunk, checksums)) {
     return absl::DataLossError("sent a chunk other than the one that was put");
   }
-  std::vector<absl::Cord> pieces(count);
-  auto position = payload.char_begin();
+  CordChecksummer checksummer(payload);
   for (size_t i = 0; i < count; ++i) {
-    pieces[i] = absl::Cord::AdvanceAndRead(&position, row_bytes_);
-    if (ChecksumOfPieces(stripe_.id(), rows.chunk, rows.rows[i], pieces[i]) !=
-        checksums[i]) {
+    const uint64_t of_identity =
+        SubChunkChecksum(stripe_.id(), rows.chunk, rows.rows[i], {});
+    if (checksummer.Extend(of_identity, row_bytes_) != checksums[i]) {
       return absl::DataLossError(
           absl::StrCat("row ", rows.rows[i], " fails its checksum"));
     }
   }
+  absl::Cord& reply = replies_.emplace_back(payload);
   for (size_t i = 0; i < count; ++i) {
-    rows_[rows.chunk * alpha_ + rows.rows[i]] = {std::move(pieces[i]),
+    rows_[rows.chunk * alpha_ + rows.rows[i]] = {&reply, i * row_bytes_,
                                                  checksums[i]};
   }
   return absl::OkStatus();
@@ -80,51 +97,72 @@ void HeldRows::DropUnprovenRows() {
   }
 }
 
+absl::StatusOr<std::vector<Buffer>> HeldRows::Decode(
+    const std::vector<codec::ChunkRows>& wanted, const codec::Plan& plan,
+    const RowSet& inputs) {
+  std::vector<uint8_t*> table(rows_.size());
+  for (size_t index = 0; index < rows_.size(); ++index) {
+    if (!inputs[index]) continue;
+    const Row& row = rows_[index];
+    // The plan writes only to the rows that it computes.
+    table[index] = reinterpret_cast<uint8_t*>(
+        const_cast<char*>(row.reply->Flatten().data() + row.offset));
+  }
+  std::vector<Buffer> outputs(wanted.size());
+  for (size_t w = 0; w < wanted.size(); ++w) {
+    const std::vector<int>& rows = wanted[w].rows;
+    for (size_t i = 0; i < rows.size(); ++i) {
+      const int index = wanted[w].chunk * alpha_ + rows[i];
+      if (inputs[index]) continue;
+      if (!outputs[w].data()) outputs[w] = Buffer(rows.size() * row_bytes_);
+      table[index] = outputs[w].data() + i * row_bytes_;
+    }
+  }
+  OCTO_RETURN_IF_ERROR(plan.Execute(table, row_bytes_));
+  return outputs;
+}
+
+ChunkData HeldRows::Join(const codec::ChunkRows& wanted, const RowSet& inputs,
+                         const Buffer& decoded) const {
+  const auto locate = [&](size_t i) -> Row {
+    const int index = wanted.chunk * alpha_ + wanted.rows[i];
+    if (inputs[index]) return rows_[index];
+    const uint64_t offset = i * row_bytes_;
+    return {nullptr, offset,
+            SubChunkChecksum(stripe_.id(), wanted.chunk, wanted.rows[i],
+                             {decoded.data() + offset, row_bytes_})};
+  };
+  std::vector<Row> rows;
+  for (size_t i = 0; i < wanted.rows.size(); ++i) rows.push_back(locate(i));
+
+  ChunkData data{.chunk = wanted.chunk, .rows = wanted.rows};
+  for (size_t i = 0; i < rows.size();) {
+    // Rows that lie side by side are taken in one piece.
+    const Row& first = rows[i];
+    uint64_t length = 0;
+    for (; i < rows.size() && rows[i].reply == first.reply &&
+           rows[i].offset == first.offset + length;
+         ++i) {
+      data.checksums.push_back(rows[i].checksum);
+      length += row_bytes_;
+    }
+    data.bytes.Append(first.reply != nullptr
+                          ? first.reply->Subcord(first.offset, length)
+                          : decoded.Share(first.offset, length));
+  }
+  return data;
+}
+
 absl::StatusOr<std::vector<ChunkData>> HeldRows::Assemble(
     const std::vector<codec::ChunkRows>& wanted, const codec::Plan* plan,
     const RowSet& inputs) {
-  std::vector<uint8_t*> table;
-  std::vector<Buffer> outputs(wanted.size());
+  std::vector<Buffer> decoded(wanted.size());
   if (plan != nullptr) {
-    table.resize(rows_.size());
-    for (size_t index = 0; index < rows_.size(); ++index) {
-      if (!inputs[index]) continue;
-      // The plan writes only to the rows that it computes.
-      table[index] = reinterpret_cast<uint8_t*>(
-          const_cast<char*>(rows_[index].bytes.Flatten().data()));
-    }
-    for (size_t w = 0; w < wanted.size(); ++w) {
-      const std::vector<int>& rows = wanted[w].rows;
-      for (size_t i = 0; i < rows.size(); ++i) {
-        const int index = wanted[w].chunk * alpha_ + rows[i];
-        if (inputs[index]) continue;
-        if (!outputs[w].data()) outputs[w] = Buffer(rows.size() * row_bytes_);
-        table[index] = outputs[w].data() + i * row_bytes_;
-      }
-    }
-    OCTO_RETURN_IF_ERROR(plan->Execute(table, row_bytes_));
+    OCTO_ASSIGN_OR_RETURN(decoded, Decode(wanted, *plan, inputs));
   }
-
   std::vector<ChunkData> chunks;
   for (size_t w = 0; w < wanted.size(); ++w) {
-    ChunkData data{.chunk = wanted[w].chunk, .rows = wanted[w].rows};
-    size_t decoded = 0;
-    for (size_t i = 0; i < data.rows.size(); ++i) {
-      const int index = data.chunk * alpha_ + data.rows[i];
-      if (inputs[index]) {
-        data.checksums.push_back(rows_[index].checksum);
-        data.bytes.Append(rows_[index].bytes);
-      } else {
-        data.checksums.push_back(SubChunkChecksum(stripe_.id(), data.chunk,
-                                                  data.rows[i],
-                                                  {table[index], row_bytes_}));
-        data.bytes.Append(outputs[w].Share(i * row_bytes_, row_bytes_));
-        ++decoded;
-      }
-    }
-    if (decoded == data.rows.size()) {
-      data.bytes = outputs[w].Share(0, decoded * row_bytes_);
-    }
+    ChunkData data = Join(wanted[w], inputs, decoded[w]);
     if (static_cast<int>(data.rows.size()) == alpha_ &&
         !MatchesRecord(data.chunk, data.checksums)) {
       return absl::DataLossError(absl::StrCat(
