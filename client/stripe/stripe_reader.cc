@@ -64,6 +64,8 @@ class StripeRead {
  private:
   struct Fetch {
     ChunkRows rows;
+    // Whether the node was told that it need not check the rows.
+    bool reader_verifies = false;
     absl::Time started;
     bool in_flight = true;
     v1::ReadChunkResponse response;
@@ -89,6 +91,7 @@ class StripeRead {
                 ChunkSet readable) const;
   bool StartPlanWithout(ChunkSet laggards);
   void StartFetch(ChunkRows rows);
+  void Send(size_t index);
   absl::Status AwaitEvent();
   void Receive(const CallResult& reply);
   void CountTraffic(const Fetch& fetch, const CallResult& reply);
@@ -145,7 +148,8 @@ absl::Status StripeRead::Run(const std::vector<ChunkRows>& wanted) {
     }
     if (whole_chunks_only_) return chunks.status();
     // Some helper's rows agree with their checksums and are wrong all the same.
-    // Only a whole chunk can be held against the record to find out whose.
+    // To find out whose, fetch whole chunks: only those can be compared with
+    // the checksums recorded at put.
     whole_chunks_only_ = true;
     held_.DropUnprovenRows();
     candidates_.clear();
@@ -253,6 +257,17 @@ bool StripeRead::StartPlanWithout(ChunkSet laggards) {
 }
 
 void StripeRead::StartFetch(ChunkRows rows) {
+  Fetch& fetch = fetches_.emplace_back();
+  // A whole chunk is checked here against the checksum recorded at put, to
+  // which a check by the node would add nothing.
+  fetch.reader_verifies = std::ssize(rows.rows) == code_.alpha();
+  fetch.rows = std::move(rows);
+  Send(fetches_.size() - 1);
+}
+
+void StripeRead::Send(size_t index) {
+  Fetch& fetch = fetches_[index];
+  const ChunkRows& rows = fetch.rows;
   const v1::Route& route = stripe_.routes(rows.chunk);
   v1::ReadChunkRequest request;
   request.set_node_id(NodeOf(rows.chunk));
@@ -261,15 +276,16 @@ void StripeRead::StartFetch(ChunkRows rows) {
   request.mutable_rows()->Add(rows.rows.begin(), rows.rows.end());
   request.set_background(options_.background);
   request.set_want_origin(options_.want_origin);
+  request.set_reader_verifies(fetch.reader_verifies);
 
-  Fetch& fetch = fetches_.emplace_back();
-  fetch.rows = std::move(rows);
   fetch.started = absl::Now();
+  fetch.in_flight = true;
+  fetch.response.Clear();
   pace_.Started(BytesOf(fetch));
   calls_.Start(nodes_, route.address(), request, &fetch.response,
                {.timeout = options_.background ? kBackgroundTimeout
                                                : kForegroundTimeout},
-               fetches_.size() - 1);
+               index);
 }
 
 // Waits for a reply, or hedges against the fetches that have become overdue.
@@ -317,6 +333,12 @@ void StripeRead::Receive(const CallResult& reply) {
     const auto& checksums = fetch.response.sub_chunk_checksums();
     status =
         held_.Add(fetch.rows, absl::MakeConstSpan(checksums), reply.payload);
+  }
+  if (reply.status.ok() && !status.ok()) {
+    result_.bad_sources |= ChunkBit(chunk);
+    // Have the node check the rows itself. If the damage is on its disk, it
+    // then marks the chunk for repair.
+    if (std::exchange(fetch.reader_verifies, false)) return Send(reply.tag);
   }
   if (!status.ok()) return Fail(chunk, status);
 

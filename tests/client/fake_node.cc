@@ -96,8 +96,17 @@ absl::Status FakeNode::Read(ServerCall& call,
                             const v1::ReadChunkRequest& request,
                             v1::ReadChunkResponse* response) {
   rows_asked_for += request.rows_size();
+  unchecked_reads += request.reader_verifies();
   OCTO_RETURN_IF_ERROR(Admit(call));
-  const Fault now = fault;
+  Fault now = fault;
+  if (now == Fault::kHoldsDamage && !request.reader_verifies()) {
+    ++damage_noticed;
+    return absl::DataLossError("a row does not match its checksum");
+  }
+  if (now == Fault::kFlipsAByteOnce) fault = Fault::kNone;
+  if (now == Fault::kHoldsDamage || now == Fault::kFlipsAByteOnce) {
+    now = Fault::kFlipsAByte;
+  }
   if (now == Fault::kGrantExpired) return absl::UnauthenticatedError("expired");
   absl::MutexLock lock(&mutex_);
   const auto found = chunks_.find(request.chunk_id());

@@ -25,6 +25,10 @@ enum class Fault {
   // These affect reads.
   kLostChunks,
   kFlipsAByte,
+  // As a real node with a bad disk: it notices only if it checks the rows.
+  kHoldsDamage,
+  // Flips a byte in the next reply only.
+  kFlipsAByteOnce,
   // Flips a byte and sends a checksum to match.
   kForgesChecksum,
   // Sends each row's successor, with that row's checksum.
@@ -55,6 +59,10 @@ class FakeNode {
   std::atomic<Fault> fault = Fault::kNone;
   // Counted as requests arrive.
   std::atomic<int> rows_asked_for = 0;
+  // Reads that left the checking to the reader, and reads that met kHoldsDamage
+  // and did not.
+  std::atomic<int> unchecked_reads = 0;
+  std::atomic<int> damage_noticed = 0;
   std::atomic<int> writes = 0;
   // Calls of WriteChunks, and those of them that their caller gave up.
   std::atomic<int> batches = 0;

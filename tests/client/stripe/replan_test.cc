@@ -58,6 +58,7 @@ void ExpectCheapestRest(const std::string& spec,
   const auto first = Must(codec::MakePlan(code, {wanted, ~ChunkBit(0)}));
   std::vector<ChunkRows> arrived = first->reads();
   const int failed = arrived.back().chunk;
+  const bool asked_whole = std::ssize(arrived.back().rows) == code.alpha();
   arrived.pop_back();
   const codec::ChunkSet left = ~(ChunkBit(0) | ChunkBit(failed));
   const int rest =
@@ -65,7 +66,10 @@ void ExpectCheapestRest(const std::string& spec,
   ASSERT_LT(rest, Must(codec::MakePlan(code, {wanted, left}))->read_count());
   for (const Fault fault : faults) {
     s.cluster.node(failed).fault = fault;
-    EXPECT_EQ(s.RowsFetchedFor(wanted[0]), first->read_count() + rest)
+    // A node that sends a wrong chunk unchecked is asked to check it.
+    const int again =
+        asked_whole && fault == Fault::kFlipsAByte ? code.alpha() : 0;
+    EXPECT_EQ(s.RowsFetchedFor(wanted[0]), first->read_count() + again + rest)
         << "fault " << static_cast<int>(fault);
   }
 }

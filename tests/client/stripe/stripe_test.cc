@@ -150,6 +150,37 @@ TEST(StripeReaderTest, DetectsAndReplacesEveryKindOfBadReply) {
   }
 }
 
+TEST(StripeReaderTest, SparesNodesTheCheckOfWholeChunksOnly) {
+  OneStripe s("htecx-4-2-8");
+  ASSERT_OK(s.Write());
+  ASSERT_OK(
+      s.Read({{0, {0, 1, 2, 3, 4, 5, 6, 7}}, {1, {0, 1}}}, kBackground).status);
+  EXPECT_EQ(s.cluster.node(0).unchecked_reads, 1);
+  EXPECT_EQ(s.cluster.node(1).unchecked_reads, 0);
+}
+
+TEST(StripeReaderTest, MakesANodeNoticeTheDamageThatItSentUnchecked) {
+  OneStripe s("htecx-4-2-8");
+  ASSERT_OK(s.Write());
+  s.Break(1, Fault::kHoldsDamage);
+  const auto result = s.ReadData(kBackground);
+  EXPECT_TRUE(s.IsData(result));
+  EXPECT_EQ(result.bad_sources, ChunkBit(1));
+  EXPECT_EQ(s.cluster.node(1).unchecked_reads, 1);
+  EXPECT_EQ(s.cluster.node(1).damage_noticed, 1);
+}
+
+TEST(StripeReaderTest, UsesTheSecondReplyIfOnlyTheFirstWasWrong) {
+  OneStripe s("htecx-4-2-8");
+  ASSERT_OK(s.Write());
+  s.Unroute(4);
+  s.Unroute(5);
+  s.Break(1, Fault::kFlipsAByteOnce);
+  const auto result = s.ReadData(kBackground);
+  EXPECT_TRUE(s.IsData(result));
+  EXPECT_EQ(result.bad_sources, ChunkBit(1));
+}
+
 TEST(StripeReaderTest, ChecksSingleRowsAgainstTheirIdentity) {
   OneStripe s("htecx-4-2-8");
   ASSERT_OK(s.Write());
