@@ -23,8 +23,8 @@ namespace {
 // More than any object holds, and safe to add to any offset within one.
 constexpr uint64_t kToTheEnd = std::numeric_limits<int64_t>::max();
 
-// Next returns this much at most. It then hears often from a slow caller too,
-// and can give up the memory that it holds for it.
+// Next returns this much at most, so that even a slow caller comes back often.
+// Only then can the memory that is held for it be given up.
 constexpr uint64_t kPieceBytes = 256 << 10;
 
 uint64_t EndOf(const v1::RoutedStripe& stripe) {
@@ -153,8 +153,9 @@ absl::Status Download::EnsureRoutes() {
   return absl::OkStatus();
 }
 
-// Where a window that begins at `position_` ends, if it may not reach the end
-// of its stripe: between rows if it can, so that none is fetched twice.
+// Where the window at `position_` ends when there is no memory for the rest of
+// its stripe. It ends between two rows if it can, so that none is fetched
+// twice.
 absl::StatusOr<uint64_t> Download::WindowEnd(uint64_t memory_bytes) const {
   const v1::RoutedStripe& stripe = routes_.front();
   OCTO_ASSIGN_OR_RETURN(const auto code,
@@ -191,13 +192,17 @@ absl::Status Download::StartFetches() {
       stripe = std::move(routes_.front());
       routes_.pop_front();
     }
-    // Next() would only wait for the first fetch, so that one runs on its
-    // thread.
-    fetches_.push_back(
-        {*std::move(share),
-         std::async(first ? std::launch::deferred : std::launch::async,
-                    &Download::FetchWithRetries, this, std::move(stripe),
-                    position_, end)});
+    auto read = [this, stripe = std::move(stripe), begin = position_,
+                 end]() mutable {
+      return FetchWithRetries(std::move(stripe), begin, end);
+    };
+    Fetch& fetch = fetches_.emplace_back();
+    fetch.share = *std::move(share);
+    if (first) {
+      fetch.deferred = std::move(read);
+    } else {
+      fetch.running.emplace(session_->workers(), std::move(read));
+    }
     position_ = end;
   }
   return absl::OkStatus();
@@ -208,8 +213,10 @@ absl::Status Download::FillWindow() {
   if (delivered_ == end_) return absl::OkStatus();
   OCTO_RETURN_IF_ERROR(account_.Admit());
   OCTO_RETURN_IF_ERROR(StartFetches());
-  OCTO_ASSIGN_OR_RETURN(window_, fetches_.front().bytes.get());
-  window_share_ = std::move(fetches_.front().share);
+  Fetch& next = fetches_.front();
+  OCTO_ASSIGN_OR_RETURN(window_,
+                        next.running ? next.running->Get() : next.deferred());
+  window_share_ = std::move(next.share);
   fetches_.pop_front();
   return absl::OkStatus();
 }
@@ -314,7 +321,7 @@ void Download::ReportDamage(const v1::Stripe& stripe,
   v1::ReportDamageRequest request;
   *request.mutable_stripe_key() = stripe.key();
   for (const int index : codec::ListChunks(chunks)) request.add_indexes(index);
-  // Only a hint: a scrub finds the damage too.
+  // If this call fails, a scrub still finds the damage.
   v1::ReportDamageResponse response;
   session_->CallBriefly(request, &response).IgnoreError();
 }

@@ -6,14 +6,16 @@
 #include <chrono>
 #include <cstdint>
 #include <deque>
-#include <future>
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/cord.h"
 #include "client/session/session.h"
 #include "client/types.h"
+#include "common/base/task.h"
 
 namespace octo::client {
 
@@ -35,13 +37,16 @@ class Download {
 
   // The next few bytes; empty at the end. An error is final.
   absl::StatusOr<absl::Cord> Next();
-  // Whether the latest window has more for Next.
+  // Whether Next has bytes to return without waiting for a node.
   bool has_bytes_at_hand() const { return !window_.empty(); }
 
  private:
   struct Fetch {
     MemoryShare share;
-    std::future<absl::StatusOr<absl::Cord>> bytes;
+    // One of these is set. Next would only wait for a fetch that has none
+    // before it, so it runs that one itself.
+    std::function<absl::StatusOr<absl::Cord>()> deferred;
+    std::optional<Task<absl::StatusOr<absl::Cord>>> running;
   };
 
   Download(std::shared_ptr<const Session> session, bool background)
@@ -74,7 +79,7 @@ class Download {
   absl::Status status_;
 
   std::unique_ptr<LeaseKeeper::Lease> lease_;
-  // From the stripe that holds `position_`.
+  // The stripes that are next, from the one that holds `position_`.
   std::deque<v1::RoutedStripe> routes_;
   absl::Time routes_fetched_;
   std::atomic<bool> routes_stale_ = false;
