@@ -9,8 +9,8 @@ namespace octo::client {
 namespace {
 
 constexpr std::align_val_t kAlignment{64};
-// Buffers of this size or more use huge pages. It is larger than any chunk, so
-// that repairs do not swell the heap of a node.
+// Buffers of this size or more use huge pages. A chunk is always smaller, so a
+// node's repairs get none, and do not make its resident memory grow.
 constexpr size_t kHugeBufferBytes = 8 << 20;
 constexpr uint64_t kLargeTransferBytes = 1 << 20;
 

@@ -64,9 +64,10 @@ class StripeWrite {
     v1::Route route;
     absl::Time started;
     bool in_flight = true;
-    // Another node has been asked for.
+    // It was so slow that another node has been asked for.
     bool lagged = false;
-    // An attempt that a busy node has turned away stays in flight until then.
+    // When to send it again, if a busy node has turned it away. It counts as in
+    // flight meanwhile.
     absl::Time resend_at = absl::InfiniteFuture();
     int resends = 0;
   };
@@ -93,7 +94,8 @@ class StripeWrite {
   absl::Status Relocate();
   absl::Status TooFewChunks() const;
 
-  // Each chunk's stored attempt, or else its newest.
+  // For each chunk it names the node that stored it or, until one has, the node
+  // that was tried last.
   v1::RoutedStripe stripe_;
   const codec::Code& code_;
   const std::vector<EncodedChunk> chunks_;
@@ -148,7 +150,8 @@ absl::StatusOr<v1::RoutedStripe> StripeWrite::Run() {
       return absl::CancelledError("the put was cancelled");
     }
     const absl::Time next_resend = ResendWhatIsDue();
-    // Failures that are already here share one request for other nodes.
+    // Collect the failures that have already arrived, without waiting, so that
+    // one request finds other nodes for them all.
     const absl::Time now = absl::Now();
     const absl::Time deadline = to_relocate_ != 0 ? now : NextDeadline();
     const absl::Time until =
@@ -229,7 +232,8 @@ void StripeWrite::Receive(const ChunkWrites::Outcome& reply) {
                                      attempt.route.address(), ": ",
                                      DescribeFailure(reply.status)));
     met_full_node_ |= !busy && absl::IsResourceExhausted(reply.status);
-    // A node that refuses writes still serves reads.
+    // Only silence makes a node slow: one that refuses writes still serves
+    // reads.
     if (options_.slow_nodes != nullptr &&
         (absl::IsUnavailable(reply.status) ||
          absl::IsDeadlineExceeded(reply.status))) {

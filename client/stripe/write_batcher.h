@@ -14,11 +14,12 @@
 
 namespace octo::client {
 
-// A larger chunk costs much more than its call.
-inline constexpr uint64_t kMaxBatchedChunkBytes = 512 << 10;
+// This takes in the chunks of the 8 MiB parts that AWS's tools send. A larger
+// chunk costs much more than its call and its sync.
+inline constexpr uint64_t kMaxBatchedChunkBytes = 1 << 20;
 
-// Thread-safe. The nodes are dealt among lanes, each a thread that starts with
-// its first write.
+// Thread-safe. Each node is served by one of a few lanes. A lane is a thread,
+// which starts with its first write.
 class WriteBatcher {
  public:
   // With `lanes` at 0 there is one for every two cores, up to eight.

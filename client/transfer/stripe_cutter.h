@@ -14,8 +14,8 @@
 namespace octo::client {
 
 struct CutStripe {
-  // First, so that it is given back after the memory that it stands for. It
-  // covers the parity too.
+  // The stripe's part of the memory budget, parity included. It is declared
+  // before `data`, so that it is given back only after that is freed.
   MemoryShare share;
   Buffer data;
   uint64_t offset = 0;
@@ -25,10 +25,11 @@ struct CutStripe {
 
 struct StripeShape {
   uint64_t full_bytes = 0;
-  // Of the code.
+  // The code's data chunks, and all its chunks.
   int k = 0;
   int n = 0;
-  // Otherwise the budget is exceeded rather than a stripe cut short.
+  // Whether a stripe may be cut short for want of memory. If not, the put
+  // exceeds its budget instead.
   bool may_be_short = false;
 };
 

@@ -40,7 +40,7 @@ absl::Status AsPlacementError(absl::Status status) {
 struct StripeJob : CutStripe {
   // Set if BeginPut has placed it already.
   std::optional<v1::RoutedStripe> placement;
-  // Those that failed or lagged in the latest attempt.
+  // The nodes that failed or lagged in the latest attempt.
   std::vector<uint64_t> failed_nodes;
 };
 
@@ -139,8 +139,8 @@ absl::Status Uploader::Transfer() {
   }
 }
 
-// Memory for the next stripe while earlier ones are being written. Without any
-// to spare, this waits for them all and returns none.
+// Returns memory for reading the next stripe while earlier ones are still being
+// written. If there is none to spare, it waits for them and returns no memory.
 absl::StatusOr<MemoryShare> Uploader::RoomToWorkAhead() {
   while (!writes_.empty()) {
     if (!writes_.front().done() &&

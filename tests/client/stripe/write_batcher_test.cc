@@ -90,11 +90,11 @@ TEST_F(WriteBatcherTest, AFullBatchDoesNotWait) {
   const auto writes = batcher_.NewWrites();
   Occupy(*writes);
   for (uint64_t id = 2; id < 2 + 64; ++id) Start(*writes, node_, id);
-  for (uint64_t id = 100; id < 100 + 9; ++id) {
+  for (uint64_t id = 100; id < 100 + 5; ++id) {
     Start(*writes, node_, id, client::kMaxBatchedChunkBytes);
   }
   EXPECT_TRUE(Eventually([&] { return node_.batches == 3; }));
-  EXPECT_EQ(node_.writes, 1 + 64 + 8);
+  EXPECT_EQ(node_.writes, 1 + 64 + 4);
 }
 
 TEST_F(WriteBatcherTest, AFailedCallFailsAllItsWrites) {
