@@ -1,6 +1,7 @@
 // Our MD5, alone, in lanes and in the pool, against OpenSSL's.
 #include "client/md5/md5.h"
 
+#include <malloc.h>
 #include <openssl/evp.h>
 
 #include <algorithm>
@@ -8,7 +9,9 @@
 #include <thread>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/escaping.h"
+#include "absl/time/clock.h"
 #include "client/md5/md5_pool.h"
 #include "tests/client/fake_cluster.h"
 #include "tests/harness/support.h"
@@ -115,7 +118,19 @@ TEST(Md5PoolTest, KeepsConcurrentStreamsApart) {
   }
 }
 
+// Lets the pool catch up after each read. The last bytes of a buffer are then
+// too few to wake it, and are still unhashed when the put is done with them.
+Source Unhurried(absl::string_view bytes) {
+  return [source = BytesSource(bytes)](absl::Span<char> buffer) {
+    absl::SleepFor(absl::Milliseconds(1));
+    return source(buffer.subspan(0, 30'000));
+  };
+}
+
 TEST(Md5EtagTest, IsThatOfTheWholeObjectHoweverItIsCut) {
+  // Freed memory is overwritten, so a buffer that goes too soon spoils the MD5.
+  mallopt(M_PERTURB, 0x55);
+  const absl::Cleanup restore = [] { mallopt(M_PERTURB, 0); };
   constexpr uint64_t kStripe = FakeCluster::kStripeBytes;
   FakeCluster cluster("rs-2-2", 0);
   const std::string data = SeededBytes(3, 5 * kStripe + 1);
@@ -135,12 +150,22 @@ TEST(Md5EtagTest, IsThatOfTheWholeObjectHoweverItIsCut) {
         if (known) options.size = size;
         cluster.set_takes_short_stripes(known);
         const PutResult put =
-            Must(client.Put("b", "k", BytesSource(bytes), options));
+            Must(client.Put("b", "k", Unhurried(bytes), options));
         EXPECT_EQ(put.object.attributes.etag, Expected(bytes)) << size;
         EXPECT_EQ(finished, 1);
       }
     }
   }
+}
+
+// A sanitizer sees it if the hash outlives the buffer.
+TEST(Md5EtagTest, ASourceThatEndsEarlyStoresNothing) {
+  FakeCluster cluster("rs-2-2", 0);
+  const std::string data = SeededBytes(4, FakeCluster::kStripeBytes + 100'000);
+  const auto put = cluster.Connect().Put(
+      "b", "k", Unhurried(data), {.size = 2 * data.size(), .md5_etag = true});
+  EXPECT_TRUE(absl::IsInvalidArgument(put.status())) << put.status();
+  EXPECT_EQ(cluster.Calls("CommitPutRequest"), 0);
 }
 
 }  // namespace
