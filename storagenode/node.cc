@@ -1,6 +1,7 @@
 #include "storagenode/node.h"
 
 #include <filesystem>
+#include <functional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -63,13 +64,15 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
   OCTO_ASSIGN_OR_RETURN(parts->identity, Identity::Load(folder));
   parts->coordinator = std::make_unique<CoordinatorChannel>(
       std::move(endpoints), options.credentials);
-  parts->store = std::make_unique<ChunkStore>(StoreOptions{
-      .folder = options.folder,
-      .memory_bytes = sixth,
-      .reserve_bytes = options.reserve_bytes,
-      .capacity_bytes = options.capacity_bytes,
-      .direct_io = !options.buffered_io,
-      .check_folder = [&folder] { return folder.CheckPresent(); }});
+  parts->store = std::make_unique<ChunkStore>(
+      StoreOptions{.folder = options.folder,
+                   .memory_bytes = sixth,
+                   .reserve_bytes = options.reserve_bytes,
+                   .capacity_bytes = options.capacity_bytes,
+                   .direct_io = !options.buffered_io,
+                   .check_folder = [&folder] { return folder.CheckPresent(); },
+                   .mark_open_tables =
+                       std::bind_front(&DataFolder::MarkOpenTables, &folder)});
   parts->service = std::make_unique<NodeService>(
       *parts->identity, *parts->store, *parts->coordinator, std::move(client),
       options.credentials,

@@ -2,10 +2,12 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <cerrno>
 #include <filesystem>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "common/status.h"
 
@@ -14,8 +16,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr int kFolderFormat = 1;
+constexpr absl::string_view kFormatPrefix = "octothorpe node format ";
 constexpr char kMarker[] = "/FORMAT";
+
+bool IsFormat(const std::string& folder, int format) {
+  return absl::StripTrailingAsciiWhitespace(
+             ReadFile(folder + kMarker).value_or("")) ==
+         absl::StrCat(kFormatPrefix, format);
+}
 
 // Compares device numbers. The table of mounts would not do, because systemd's
 // sandbox makes every data folder a mount point.
@@ -34,8 +42,8 @@ fs::path MountPointOf(fs::path folder, dev_t device) {
 absl::StatusOr<DataFolder> DataFolder::Claim(const std::string& path) {
   DataFolder folder;
   folder.path_ = path;
-  OCTO_ASSIGN_OR_RETURN(folder.lock_,
-                        ClaimDataFolder(path, "node", kFolderFormat));
+  OCTO_ASSIGN_OR_RETURN(
+      folder.lock_, ClaimDataFolder(path, "node", IsFormat(path, 1) ? 1 : 2));
   OCTO_ASSIGN_OR_RETURN(folder.marker_, OpenFile(path + kMarker, O_RDONLY));
   struct stat marker {};
   struct stat itself {};
@@ -53,6 +61,18 @@ absl::StatusOr<DataFolder> DataFolder::Claim(const std::string& path) {
   folder.place_.set_path(named.parent_path().string());
   folder.place_.set_mount_point(MountPointOf(real, itself.st_dev).string());
   return folder;
+}
+
+absl::Status DataFolder::MarkOpenTables(bool open) const {
+  OCTO_RETURN_IF_ERROR(CheckPresent());
+  // In place: one byte cannot be torn, and takes no room on a full disk.
+  const std::string path = path_ + kMarker;
+  OCTO_ASSIGN_OR_RETURN(const FileDescriptor file, OpenFile(path, O_WRONLY));
+  if (pwrite(file.get(), open ? "2" : "1", 1, kFormatPrefix.size()) != 1 ||
+      fdatasync(file.get()) != 0) {
+    return absl::UnavailableError(ErrnoStatus(errno, path).message());
+  }
+  return absl::OkStatus();
 }
 
 absl::Status DataFolder::CheckPresent() const {

@@ -25,6 +25,10 @@ class DataFolder {
   // Whatever were written there would be lost, or land on another disk.
   absl::Status CheckPresent() const;
 
+  // Durably marks the folder as format 2 while it may hold open tables, whose
+  // chunks release 1 would take for lost. Without them it is format 1.
+  absl::Status MarkOpenTables(bool open) const;
+
  private:
   DataFolder() = default;
 

@@ -30,7 +30,7 @@ constexpr double kPeerShareOfReads = 0.4;
 constexpr double kPeerShareOfWrites = 0.875;
 // Reads up to this size take no loan, and so never queue behind large ones.
 // The number of threads bounds them.
-constexpr size_t kSmallReadBytes = 64 << 10;
+constexpr size_t kSmallReadBytes = 80 << 10;
 
 absl::Status CheckCount(size_t count, size_t limit) {
   if (count <= limit) return absl::OkStatus();
@@ -55,9 +55,16 @@ struct ReplyBuffer {
   size_t size;
 };
 
-absl::Cord ToCord(ReplyBuffer buffer) {
+// `rows` lie in the buffer.
+absl::Cord ToCord(ReplyBuffer buffer,
+                  absl::Span<const absl::string_view> rows) {
   const absl::string_view view(buffer.bytes.get(), buffer.size);
-  return absl::MakeCordFromExternal(view, [owner = std::move(buffer)] {});
+  const absl::Cord all =
+      absl::MakeCordFromExternal(view, [owner = std::move(buffer)] {});
+  absl::Cord cord;
+  for (absl::string_view row : rows)
+    cord.Append(all.Subcord(row.data() - view.data(), row.size()));
+  return cord;
 }
 
 }  // namespace
@@ -205,7 +212,7 @@ absl::Status NodeService::ReadChunk(ServerCall& call,
   response->mutable_sub_chunk_checksums()->Add(read.checksums.begin(),
                                                read.checksums.end());
   response->set_disk_read_bytes(read.disk_read_bytes);
-  call.response_payload = ToCord(*std::move(buffer));
+  call.response_payload = ToCord(*std::move(buffer), read.rows);
   static auto& disk_read =
       CounterMetric("octo_node_disk_read_bytes_total",
                     "Bytes read from files to serve rows.");

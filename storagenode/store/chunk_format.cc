@@ -2,7 +2,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "codec/stripe_layout.h"
-#include "common/base/bytes.h"
 #include "common/base/checksum.h"
 #include "common/base/limits.h"
 #include "common/status.h"
@@ -65,8 +64,11 @@ absl::Status ValidateChunk(const v1::ChunkHeader& header,
   }
   RowCursor rows(bytes, header.sub_chunk_bytes());
   for (uint32_t row = 0; row < header.alpha(); ++row) {
-    if (SubChunkChecksum(header.stripe().id(), header.index(), row,
-                         AsBytes(rows.Next())) != checksums[row]) {
+    uint64_t checksum =
+        SubChunkChecksum(header.stripe().id(), header.index(), row, {});
+    rows.VisitNext(
+        [&](absl::string_view piece) { checksum = Crc64(piece, checksum); });
+    if (checksum != checksums[row]) {
       return absl::DataLossError(absl::StrCat(
           "row ", row, " does not match its checksum; nothing was stored"));
     }
@@ -74,22 +76,11 @@ absl::Status ValidateChunk(const v1::ChunkHeader& header,
   return absl::OkStatus();
 }
 
-absl::string_view RowCursor::Next() {
-  const absl::string_view piece = absl::Cord::ChunkRemaining(at_);
-  if (piece.size() >= row_bytes_) {
-    absl::Cord::Advance(&at_, row_bytes_);
-    return piece.substr(0, row_bytes_);
-  }
-  scratch_.clear();
-  AppendNext(&scratch_);
-  return scratch_;
-}
-
-void RowCursor::AppendNext(std::string* out) {
+void RowCursor::VisitNext(absl::FunctionRef<void(absl::string_view)> visit) {
   for (size_t left = row_bytes_; left > 0;) {
     const absl::string_view piece =
         absl::Cord::ChunkRemaining(at_).substr(0, left);
-    out->append(piece.data(), piece.size());
+    visit(piece);
     absl::Cord::Advance(&at_, piece.size());
     left -= piece.size();
   }

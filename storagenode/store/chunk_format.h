@@ -1,10 +1,11 @@
-// What makes a chunk well formed.
+// Chunks as they enter and leave a store, and what makes one well formed.
 #pragma once
 
 #include <cstdint>
-#include <string>
+#include <functional>
 
-#include "absl/status/status.h"
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
 #include "absl/strings/cord.h"
 #include "absl/types/span.h"
 #include "proto/stripe.pb.h"
@@ -18,6 +19,13 @@ struct IncomingChunk {
   absl::Cord bytes;
   absl::Status status;
 };
+
+// Returns that many bytes of memory to read rows into, or why there is none.
+using RowAllocator = std::function<absl::StatusOr<char*>(size_t bytes)>;
+
+// Who checks rows against their checksums. Only damage that the node finds
+// itself is reported for repair.
+enum class RowCheck { kByNode, kByReader };
 
 // InvalidArgument unless the header is complete and within the limits.
 absl::Status ValidateHeader(const v1::ChunkHeader& header);
@@ -39,14 +47,12 @@ class RowCursor {
   RowCursor(const absl::Cord& chunk, size_t row_bytes)
       : at_(chunk.char_begin()), row_bytes_(row_bytes) {}
 
-  // Valid until the next call. Copies only a row that is in several pieces.
-  absl::string_view Next();
-  void AppendNext(std::string* out);
+  // Visits the pieces of memory that the next row is in.
+  void VisitNext(absl::FunctionRef<void(absl::string_view)> visit);
 
  private:
   absl::Cord::CharIterator at_;
   const size_t row_bytes_;
-  std::string scratch_;
 };
 
 }  // namespace octo::node

@@ -1,5 +1,6 @@
 #include "storagenode/store/chunk_index.h"
 
+#include <algorithm>
 #include <limits>
 #include <memory>
 #include <utility>
@@ -11,7 +12,7 @@
 #include "common/base/text.h"
 #include "common/status.h"
 #include "rocksdb/write_batch.h"
-#include "storagenode/store/rows.h"
+#include "storagenode/store/table/rows.h"
 
 namespace octo::node {
 namespace {
@@ -21,6 +22,9 @@ constexpr uint64_t kLast = std::numeric_limits<uint64_t>::max();
 // chunks than this is not worth writing to.
 constexpr size_t kMaxDamaged = 500'000;
 constexpr size_t kMaxFailingKeys = 10'000;
+// Twice these bound what a start after a crash has to read.
+constexpr uint64_t kMaxUnsyncedBytes = 64 << 20;
+constexpr uint64_t kMaxUnsyncedChunks = 8192;
 constexpr char kTotalsKey[] = "t";
 
 std::string Key(std::string prefix, uint64_t number) {
@@ -60,14 +64,15 @@ struct ChunkIndex::Change {
   rocksdb::WriteBatch& batch;
   uint64_t chunk_count = 0;
   uint64_t chunk_bytes = 0;
-  std::vector<std::pair<v1::Shelf, uint64_t>> freed;
+  // For the listener.
+  std::vector<std::pair<int, v1::ChunkRecord>> records;
   std::vector<uint64_t> erased;
 };
 
-ChunkIndex::ChunkIndex(RocksInstance& database, SlotFreed slot_freed,
+ChunkIndex::ChunkIndex(RocksInstance& database, Listener listener,
                        absl::Duration error_patience)
     : database_(database),
-      slot_freed_(std::move(slot_freed)),
+      listener_(std::move(listener)),
       // After a salvage the index is recounted, and that must not skip a record
       // because of a passing read error. So any error counts as damage.
       error_patience_(database.salvaged() ? absl::ZeroDuration()
@@ -81,6 +86,8 @@ absl::Status ChunkIndex::Load() {
   if (!absl::IsNotFound(found)) OCTO_RETURN_IF_ERROR(found);
   chunk_count_ = totals.count();
   chunk_bytes_ = totals.bytes();
+  synced_slot_ = added_slot_ = totals.synced_slot();
+  counted_slot_ = database_.salvaged() ? added_slot_ : totals.counted_slot();
   OCTO_RETURN_IF_ERROR(
       Scan(DamageKey(0), DamageKey(kLast), nullptr, [&](uint64_t chunk_id) {
         damaged_.insert(chunk_id);
@@ -223,39 +230,67 @@ absl::Status ChunkIndex::Erase(uint64_t chunk_id, Change& change) const {
   if (IsDamaged(chunk_id)) change.batch.Delete(DamageKey(chunk_id));
   --change.chunk_count;
   change.chunk_bytes -= BytesOf(*record);
-  change.freed.emplace_back(record->shelf(), record->slot());
+  change.records.emplace_back(-1, *record);
   change.erased.push_back(chunk_id);
   return absl::OkStatus();
 }
 
-absl::Status ChunkIndex::Apply(Change& change) {
+absl::Status ChunkIndex::Apply(Change& change, bool sync) {
   v1::ChunkTotals totals;
   totals.set_count(change.chunk_count);
   totals.set_bytes(change.chunk_bytes);
+  totals.set_counted_slot(counted_slot_);
+  // Not what this sync achieves: a power cut during it may keep this write and
+  // lose earlier ones.
+  totals.set_synced_slot(synced_slot_);
   change.batch.Put(kTotalsKey, EncodeRecord(totals));
-  OCTO_RETURN_IF_ERROR(database_.Write(change.batch));
+  OCTO_RETURN_IF_ERROR(database_.Write(change.batch, sync));
+  if (sync) {
+    synced_slot_ = added_slot_;
+    unsynced_chunks_ = 0;
+  }
   chunk_count_ = change.chunk_count;
   chunk_bytes_ = change.chunk_bytes;
   if (!change.erased.empty()) {
     absl::MutexLock lock(&damaged_mutex_);
     for (uint64_t chunk_id : change.erased) damaged_.erase(chunk_id);
   }
-  for (const auto& [shelf, slot] : change.freed) slot_freed_(shelf, slot);
+  for (const auto& [sign, record] : change.records) listener_(sign, record);
   return absl::OkStatus();
 }
 
-absl::Status ChunkIndex::Add(absl::Span<const Addition> additions,
-                             rocksdb::WriteBatch& batch) {
+absl::Status ChunkIndex::Add(const v1::ChunkGroup& group, uint64_t end_slot) {
   absl::MutexLock lock(&change_mutex_);
+  rocksdb::WriteBatch batch;
   Change change{batch, chunk_count_, chunk_bytes_};
-  for (const Addition& chunk : additions) {
-    OCTO_RETURN_IF_ERROR(Erase(chunk.chunk_id, change));
-    PutRecords(chunk.chunk_id, chunk.record, batch);
-    batch.Put(database_.headers(), HeaderKey(chunk.chunk_id),
-              EncodeRecord(*chunk.header));
+  for (const v1::ChunkGroup::Entry& chunk : group.entries()) {
+    OCTO_RETURN_IF_ERROR(Erase(chunk.chunk_id(), change));
+    PutRecords(chunk.chunk_id(), chunk.record(), batch);
+    batch.Put(database_.headers(), HeaderKey(chunk.chunk_id()), chunk.header());
+    change.records.emplace_back(1, chunk.record());
     ++change.chunk_count;
-    change.chunk_bytes += BytesOf(chunk.record);
+    change.chunk_bytes += BytesOf(chunk.record());
   }
+  if (end_slot <= counted_slot_) {
+    change.chunk_count = chunk_count_;
+    change.chunk_bytes = chunk_bytes_;
+  }
+  counted_slot_ = std::max<uint64_t>(counted_slot_, end_slot);
+  added_slot_ = end_slot;
+  unsynced_chunks_ += group.entries_size();
+  return Apply(change, end_slot - synced_slot_ >= kMaxUnsyncedBytes ||
+                           unsynced_chunks_ >= kMaxUnsyncedChunks);
+}
+
+absl::Status ChunkIndex::Sync() {
+  absl::MutexLock lock(&change_mutex_);
+  return SyncLocked();
+}
+
+absl::Status ChunkIndex::SyncLocked() {
+  if (synced_slot_ == added_slot_) return absl::OkStatus();
+  rocksdb::WriteBatch batch;
+  Change change{batch, chunk_count_, chunk_bytes_};
   return Apply(change);
 }
 
@@ -267,7 +302,10 @@ absl::Status ChunkIndex::Remove(absl::Span<const uint64_t> chunk_ids) {
        absl::btree_set<uint64_t>(chunk_ids.begin(), chunk_ids.end())) {
     OCTO_RETURN_IF_ERROR(Erase(chunk_id, change));
   }
-  return change.erased.empty() ? absl::OkStatus() : Apply(change);
+  if (change.erased.empty()) return absl::OkStatus();
+  // Otherwise a replay of the log could bring the chunks back.
+  OCTO_RETURN_IF_ERROR(SyncLocked());
+  return Apply(change);
 }
 
 absl::Status ChunkIndex::Relocate(absl::Span<const Move> moves) {
@@ -278,13 +316,12 @@ absl::Status ChunkIndex::Relocate(absl::Span<const Move> moves) {
     auto record = Find(move.chunk_id);
     if (absl::IsNotFound(record.status())) continue;
     OCTO_RETURN_IF_ERROR(record.status());
-    if (record->shelf() != move.from_shelf) continue;
-    if (record->slot() != move.from_slot) continue;
-    batch.Delete(SlotKey(move.from_shelf, move.from_slot));
-    change.freed.emplace_back(move.from_shelf, move.from_slot);
-    record->set_shelf(v1::SHELF_PACKED);
-    record->set_slot(move.packed_slot);
-    PutRecords(move.chunk_id, *record, batch);
+    if (record->shelf() != move.from.shelf()) continue;
+    if (record->slot() != move.from.slot()) continue;
+    batch.Delete(SlotKey(record->shelf(), record->slot()));
+    PutRecords(move.chunk_id, move.to, batch);
+    change.records.emplace_back(-1, move.from);
+    change.records.emplace_back(1, move.to);
   }
   return Apply(change);
 }
@@ -317,9 +354,7 @@ void ChunkIndex::MarkSound(uint64_t chunk_id) {
   }
   // A table with a damaged chunk is never rewritten. Tell the reclaimer that it
   // may look at this one again.
-  if (const auto record = Find(chunk_id); record.ok()) {
-    slot_freed_(record->shelf(), record->slot());
-  }
+  if (const auto record = Find(chunk_id); record.ok()) listener_(0, *record);
 }
 
 bool ChunkIndex::IsDamaged(uint64_t chunk_id) const {

@@ -22,26 +22,20 @@ namespace octo::node {
 // pass, and is Unavailable until the same read has failed for `error_patience`.
 class ChunkIndex {
  public:
-  struct Addition {
-    uint64_t chunk_id = 0;
-    v1::ChunkRecord record;
-    const v1::ChunkHeader* header = nullptr;
-  };
   struct Move {
     uint64_t chunk_id = 0;
-    v1::Shelf from_shelf = v1::SHELF_LOGGED;
-    uint64_t from_slot = 0;
-    uint64_t packed_slot = 0;
+    v1::ChunkRecord from;
+    v1::ChunkRecord to;
   };
-  // Called for each slot whose chunk has been removed or moved, or is no longer
-  // marked as damaged.
-  using SlotFreed = std::function<void(v1::Shelf shelf, uint64_t slot)>;
+  // Called after each change: with 1 for a record that came, -1 for one that
+  // went, and 0 for one that is no longer marked as damaged.
+  using Listener = std::function<void(int sign, const v1::ChunkRecord&)>;
   // Visitors return false to stop.
   using ChunkVisitor =
       std::function<bool(uint64_t chunk_id, const v1::ChunkRecord&)>;
   using SlotVisitor = std::function<bool(uint64_t slot, const v1::SlotRecord&)>;
 
-  ChunkIndex(RocksInstance& database, SlotFreed slot_freed,
+  ChunkIndex(RocksInstance& database, Listener listener,
              absl::Duration error_patience);
 
   // NotFound if absent.
@@ -54,13 +48,22 @@ class ChunkIndex {
   absl::Status ScanSlots(v1::Shelf shelf, uint64_t first, uint64_t last,
                          const SlotVisitor& visit) const;
 
-  // Writes the additions, whose ids differ, together with `batch`. One replaces
-  // any chunk of its id.
-  absl::Status Add(absl::Span<const Addition> additions,
-                   rocksdb::WriteBatch& batch);
+  // Adds a group whose rows are durable, and whose list in the table's log ends
+  // before `end_slot`. Groups must come in the log's order. A chunk replaces
+  // any of its id. Unlike other changes, this is durable only after Sync.
+  absl::Status Add(const v1::ChunkGroup& group, uint64_t end_slot);
+  absl::Status Sync();
+  // The log below this slot need not be replayed.
+  uint64_t synced_slot() const { return synced_slot_; }
+  // New groups must end above this one.
+  uint64_t counted_slot() const { return counted_slot_; }
+
   absl::Status Remove(absl::Span<const uint64_t> chunk_ids);
   // Skips chunks that are no longer where they were copied from.
   absl::Status Relocate(absl::Span<const Move> moves);
+
+  // Returns once the listener has heard of every change that could be read.
+  void AwaitListener() { const absl::MutexLock lock(&change_mutex_); }
 
   uint64_t chunk_count() const { return chunk_count_; }
   uint64_t chunk_bytes() const { return chunk_bytes_; }
@@ -94,10 +97,11 @@ class ChunkIndex {
   absl::Status JudgeRead(const std::string& key,
                          const rocksdb::Status& status) const;
   absl::Status Erase(uint64_t chunk_id, Change& change) const;
-  absl::Status Apply(Change& change);
+  absl::Status Apply(Change& change, bool sync = true);
+  absl::Status SyncLocked();
 
   RocksInstance& database_;
-  const SlotFreed slot_freed_;
+  const Listener listener_;
   const absl::Duration error_patience_;
   mutable absl::Mutex failing_mutex_;
   // Since when reads at each key have had I/O errors.
@@ -106,6 +110,12 @@ class ChunkIndex {
   absl::Mutex change_mutex_;
   std::atomic<uint64_t> chunk_count_ = 0;
   std::atomic<uint64_t> chunk_bytes_ = 0;
+  // See v1::ChunkTotals for these two.
+  std::atomic<uint64_t> synced_slot_ = 0;
+  std::atomic<uint64_t> counted_slot_ = 0;
+  // The end of the latest group, and the chunks added since the latest sync.
+  uint64_t added_slot_ = 0;
+  uint64_t unsynced_chunks_ = 0;
   mutable absl::Mutex damaged_mutex_;
   absl::btree_set<uint64_t> damaged_;
 };

@@ -1,7 +1,6 @@
 #include "storagenode/store/chunk_store.h"
 
 #include <algorithm>
-#include <cstring>
 #include <limits>
 #include <utility>
 
@@ -16,7 +15,7 @@
 #include "common/status.h"
 #include "rocksdb/iostats_context.h"
 #include "storagenode/store/open_store.h"
-#include "storagenode/store/rows.h"
+#include "storagenode/store/table/rows.h"
 
 namespace octo::node {
 namespace {
@@ -84,7 +83,11 @@ ChunkStore::ChunkStore(StoreOptions options)
   upkeep_.emplace(std::bind_front(&ChunkStore::DoUpkeep, this));
 }
 
-ChunkStore::~ChunkStore() { upkeep_.reset(); }
+ChunkStore::~ChunkStore() {
+  upkeep_.reset();
+  if (open_ == nullptr || !options_.check_folder().ok()) return;
+  if (open_->FinishTables()) options_.mark_open_tables(false).IgnoreError();
+}
 
 template <typename Work>
 auto ChunkStore::WithOpenStore(Work work)
@@ -106,6 +109,7 @@ void ChunkStore::Open() {
     LogError("%s", open_failure_.message());
     return;
   }
+  (*database)->Fail(options_.mark_open_tables(true)).IgnoreError();
   open_ = std::make_unique<OpenStore>(*std::move(database), options_, space_);
 }
 
@@ -115,7 +119,6 @@ absl::Duration ChunkStore::DoUpkeep(const Periodic& thread) {
   if (absl::Status failure = open_->database().failure(); !failure.ok()) {
     return Recover(failure);
   }
-  space_.RestoreBallast();
   const absl::StatusOr<bool> more =
       open_->Tidy([&] { return thread.stopping(); });
   if (!more.ok()) {
@@ -123,7 +126,9 @@ absl::Duration ChunkStore::DoUpkeep(const Periodic& thread) {
     return open_->database().failure().ok() ? absl::Seconds(5)
                                             : absl::ZeroDuration();
   }
-  return *more ? absl::Milliseconds(5) : kUpkeepPause;
+  if (*more) return absl::Milliseconds(5);
+  space_.RestoreBallast(open_->index().chunk_bytes());
+  return kUpkeepPause;
 }
 
 absl::Duration ChunkStore::Recover(const absl::Status& failure) {
@@ -176,26 +181,22 @@ absl::Status ChunkStore::Put(const v1::ChunkHeader& header,
 
 absl::StatusOr<RowsRead> ChunkStore::Read(uint64_t chunk_id,
                                           absl::Span<const uint32_t> rows,
-                                          const Allocator& allocate) {
+                                          const RowAllocator& allocate,
+                                          RowCheck check) {
   RowsRead result;
-  char* memory = nullptr;
   const uint64_t read_before = rocksdb::get_iostats_context()->bytes_read;
   OCTO_RETURN_IF_ERROR(WithOpenStore([&](OpenStore& store) {
-    store.NoteRead();
     return ReadChunk(store.index(), chunk_id, [&](const auto& chunk) {
       OCTO_RETURN_IF_ERROR(ValidateRows(rows, chunk.alpha()));
-      const size_t row_bytes = chunk.sub_chunk_bytes();
-      OCTO_ASSIGN_OR_RETURN(memory, allocate(rows.size() * row_bytes));
-      result.checksums.clear();
-      return absl::Status(
-          ReadRows(store.database(), chunk, rows,
-                   [&](uint32_t /*row*/, absl::string_view value) {
-                     std::memcpy(memory + result.checksums.size() * row_bytes,
-                                 value.data() + kRowChecksumBytes, row_bytes);
-                     result.checksums.push_back(ReadBigEndian64(value));
-                   }));
+      OCTO_ASSIGN_OR_RETURN(result.rows,
+                            store.rows().Read(chunk, rows, allocate, check));
+      return absl::OkStatus();
     });
   }));
+  for (absl::string_view& row : result.rows) {
+    result.checksums.push_back(ReadBigEndian64(row));
+    row.remove_prefix(kRowChecksumBytes);
+  }
   result.disk_read_bytes =
       rocksdb::get_iostats_context()->bytes_read - read_before;
   return result;
@@ -226,12 +227,14 @@ absl::StatusOr<uint64_t> ChunkStore::Verify(uint64_t chunk_id) {
   OCTO_RETURN_IF_ERROR(WithOpenStore([&](OpenStore& store) {
     return ReadChunk(store.index(), chunk_id, [&](const auto& chunk) {
       OCTO_RETURN_IF_ERROR(store.index().Header(chunk_id).status());
-      if (store.tables().IsLost(chunk.shelf(), chunk.slot())) {
+      const auto table = store.tables().Find(chunk.shelf(), chunk.slot());
+      if (table.has_value() && table->state == Table::State::kFinished &&
+          store.tables().IsLost(*table)) {
         return absl::DataLossError("its table file is missing or cut short");
       }
       std::vector<uint64_t> checksums;
-      OCTO_RETURN_IF_ERROR(ReadAllRows(
-          store.database(), chunk, [&](uint32_t, absl::string_view value) {
+      OCTO_RETURN_IF_ERROR(
+          store.rows().ReadAll(chunk, [&](uint32_t, absl::string_view value) {
             checksums.push_back(ReadBigEndian64(value));
           }));
       if (ChunkChecksum(checksums) != chunk.checksum()) {

@@ -37,6 +37,8 @@ struct StoreState {
 };
 
 struct RowsRead {
+  // These lie in the memory that the read was given last.
+  std::vector<absl::string_view> rows;
   std::vector<uint64_t> checksums;
   uint64_t disk_read_bytes = 0;
 };
@@ -48,27 +50,26 @@ struct RowsRead {
 // failure that may have passed, such as a full disk.
 class ChunkStore {
  public:
-  // Returns memory for that many bytes of rows, or why there is none.
-  using Allocator = std::function<absl::StatusOr<char*>(size_t bytes)>;
-
   // A store whose database cannot be opened has a fault and fails every call.
   explicit ChunkStore(StoreOptions options);
   ~ChunkStore();
 
   // Sets the status of each chunk that has not failed already. OK means that it
   // survives power loss. Repeating a put is OK; other bytes under the id are
-  // AlreadyExists. ResourceExhausted if the store is full. See ValidateChunk
+  // AlreadyExists. ResourceExhausted if the store is full, and Aborted if it
+  // must reclaim space first. See ValidateChunk
   // for what is refused as malformed.
   void PutAll(absl::Span<IncomingChunk> chunks);
   absl::Status Put(const v1::ChunkHeader& header,
                    absl::Span<const uint64_t> checksums,
                    const absl::Cord& bytes);
 
-  // Copies `rows` (ascending), verified and one after another, to the memory
-  // that `allocate` gives. Reads no other row from the disk.
+  // Reads `rows` (ascending), and no other, into the memory that `allocate`
+  // gives, which is a little more than their size.
   absl::StatusOr<RowsRead> Read(uint64_t chunk_id,
                                 absl::Span<const uint32_t> rows,
-                                const Allocator& allocate);
+                                const RowAllocator& allocate,
+                                RowCheck check = RowCheck::kByNode);
 
   absl::StatusOr<v1::ChunkHeader> Header(uint64_t chunk_id);
 

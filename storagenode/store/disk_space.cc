@@ -1,6 +1,7 @@
 #include "storagenode/store/disk_space.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -31,18 +32,19 @@ uint64_t Less(uint64_t a, uint64_t b) { return a > b ? a - b : 0; }
 DiskSpace::DiskSpace(const StoreOptions& options)
     : folder_(options.folder), ballast_path_(folder_ + "/ballast") {
   const struct statvfs disk = FileSystemOf(folder_);
-  const uint64_t disk_bytes = disk.f_blocks * disk.f_frsize;
-  packed_table_bytes_ = options.packed_table_bytes != 0
-                            ? options.packed_table_bytes
-                            : std::clamp(disk_bytes / 1024, kMiB, kGiB);
+  disk_bytes_ = disk.f_blocks * disk.f_frsize;
+  table_bytes_ = std::min(kGiB, options.table_bytes != 0
+                                    ? options.table_bytes
+                                    : std::max(disk_bytes_ / 1024, kMiB));
+  group_bytes_ = std::min({8 * kMiB, options.memory_bytes / 4, table_bytes_});
   write_buffer_bytes_ = std::max(
-      256 * kKiB, std::min(options.memory_bytes * 3 / 8, disk_bytes / 128));
+      256 * kKiB, std::min(options.memory_bytes * 3 / 8, disk_bytes_ / 128));
   // With no room to flush the buffers and rewrite a table, writes could take
   // the space that is needed to free any, and the node would stay full.
   reserve_bytes_ = std::max(
-      options.reserve_bytes.value_or(std::min(disk_bytes / 16, 4 * kGiB)),
-      3 * write_buffer_bytes_ + packed_table_bytes_ * 5 / 4);
-  capacity_bytes_ = Less(disk_bytes, reserve_bytes_);
+      options.reserve_bytes.value_or(std::min(disk_bytes_ / 16, 4 * kGiB)),
+      3 * write_buffer_bytes_ + table_bytes_ * 5 / 4);
+  capacity_bytes_ = Less(disk_bytes_, reserve_bytes_);
   if (options.capacity_bytes != 0) {
     capacity_bytes_ = std::min(capacity_bytes_, options.capacity_bytes);
   }
@@ -74,17 +76,28 @@ absl::Status DiskSpace::Admit(uint64_t bytes, uint64_t stored_bytes) {
                    " more; delete objects or add a node"));
 }
 
+uint64_t DiskSpace::BallastBytes() const {
+  struct stat file = {};
+  return stat(ballast_path_.c_str(), &file) == 0 ? file.st_size : 0;
+}
+
 void DiskSpace::DropBallast() const { unlink(ballast_path_.c_str()); }
 
-void DiskSpace::RestoreBallast() const {
+void DiskSpace::RestoreBallast(uint64_t stored_bytes) const {
   // Opening the database writes a manifest, which grows with the disk.
-  const uint64_t bytes = std::max(256 * kKiB, capacity_bytes_ >> 20);
-  if (access(ballast_path_.c_str(), F_OK) == 0) return;
-  if (AvailableBytes() < 4 * bytes) return;
-  const auto file = OpenFile(ballast_path_, O_WRONLY | O_CREAT);
-  if (file.ok() &&
-      posix_fallocate(file->get(), 0, static_cast<off_t>(bytes)) != 0) {
-    DropBallast();
+  const uint64_t least = std::max(256 * kKiB, capacity_bytes_ >> 20);
+  const uint64_t most =
+      least + (stored_bytes < disk_bytes_ / 8 ? 0 : table_bytes_ * 5 / 4);
+  if (BallastBytes() > most) DropBallast();
+  for (const uint64_t bytes : {most, least}) {
+    const uint64_t held = BallastBytes();
+    if (held >= bytes) return;
+    if (AvailableBytes() + held < bytes + 2 * least) continue;
+    const auto file = OpenFile(ballast_path_, O_WRONLY | O_CREAT);
+    if (file.ok() &&
+        posix_fallocate(file->get(), 0, static_cast<off_t>(bytes)) != 0) {
+      DropBallast();
+    }
   }
 }
 

@@ -16,7 +16,9 @@ class DiskSpace {
   explicit DiskSpace(const StoreOptions& options);
 
   uint64_t capacity_bytes() const { return capacity_bytes_; }
-  uint64_t packed_table_bytes() const { return packed_table_bytes_; }
+  uint64_t table_bytes() const { return table_bytes_; }
+  // The most to commit with one sync, unless one chunk is larger.
+  uint64_t group_bytes() const { return group_bytes_; }
   uint64_t write_buffer_bytes() const { return write_buffer_bytes_; }
 
   // What the file system has left, the reserve included.
@@ -29,20 +31,24 @@ class DiskSpace {
   // ResourceExhausted unless `bytes` more fit.
   absl::Status Admit(uint64_t bytes, uint64_t stored_bytes);
 
-  // The ballast is a small file that is given up when something else has
-  // filled the disk, reserve and all, so that deletions can still be logged.
+  // The ballast is a file that is given up when something else has filled the
+  // disk, reserve and all, so that deletions can still be logged. Once the
+  // store holds much of the disk, it also keeps the room to rewrite one table.
+  uint64_t BallastBytes() const;
   void DropBallast() const;
-  // Does nothing unless there is room to spare.
-  void RestoreBallast() const;
+  // As far as there is room to spare.
+  void RestoreBallast(uint64_t stored_bytes) const;
 
  private:
   uint64_t Room(uint64_t stored_bytes) const;
 
   const std::string folder_;
   const std::string ballast_path_;
+  uint64_t disk_bytes_;
   uint64_t reserve_bytes_;
   uint64_t capacity_bytes_;
-  uint64_t packed_table_bytes_;
+  uint64_t table_bytes_;
+  uint64_t group_bytes_;
   uint64_t write_buffer_bytes_;
   std::atomic<uint64_t> refused_bytes_ = 0;
 };

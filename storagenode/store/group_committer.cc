@@ -1,21 +1,26 @@
 #include "storagenode/store/group_committer.h"
 
-#include <algorithm>
-#include <optional>
 #include <string>
+#include <utility>
 
-#include "absl/container/flat_hash_set.h"
 #include "common/base/bytes.h"
+#include "common/base/record.h"
 #include "common/process/crash_point.h"
+#include "common/process/metrics.h"
+#include "common/security/crypto.h"
 #include "common/status.h"
-#include "rocksdb/write_batch.h"
-#include "storagenode/store/reclaim/reclaimer.h"
-#include "storagenode/store/rows.h"
+#include "storagenode/store/table/table_log.h"
 
 namespace octo::node {
 namespace {
 
-constexpr uint64_t kMaxGroupBytes = 16 << 20;
+// Keeps a group's list small, even if its chunks are tiny and their headers
+// not.
+constexpr size_t kMaxGroupChunks = 256;
+// Large buffers begin on a page, and RocksDB copies a value to a few bytes into
+// one. AMD's Zen 3 is seven times slower at that if the value begins on a page
+// too.
+constexpr size_t kSkewBytes = kPageBytes / 2;
 
 v1::ChunkRecord RecordOf(const v1::ChunkHeader& header) {
   v1::ChunkRecord record;
@@ -32,134 +37,146 @@ uint64_t IdOf(const IncomingChunk& chunk) { return ChunkOf(chunk.header).id(); }
 
 }  // namespace
 
-struct GroupCommitter::Caller {
-  int unanswered = 0;
-  absl::CondVar wake;
-};
-
-GroupCommitter::GroupCommitter(RocksInstance& database, ChunkIndex& index,
-                               const TableMap& tables, DiskSpace& space,
-                               uint64_t bypass_log_bytes)
-    : database_(database),
-      index_(index),
-      space_(space),
-      bypass_log_bytes_(bypass_log_bytes),
-      next_logged_slot_(
-          std::max(FirstUnusedSlot(v1::SHELF_LOGGED, tables, index),
-                   BufferedSlots(database).last + 1)),
-      next_fresh_slot_(FirstUnusedSlot(v1::SHELF_FRESH, tables, index)) {}
-
 void GroupCommitter::Write(absl::Span<IncomingChunk> chunks) {
-  Caller self;
   absl::MutexLock lock(&mutex_);
+  uint64_t last_group = 0;
   for (IncomingChunk& chunk : chunks) {
     if (!chunk.status.ok()) continue;
-    queue_.push_back({&chunk, &self});
-    ++self.unanswered;
+    while (MustWait(chunk)) Advance();
+    const absl::StatusOr<bool> admitted = Admit(chunk);
+    chunk.status = admitted.status();
+    if (!admitted.value_or(false)) continue;
+    chunk.status = Add(chunk);
+    if (chunk.status.ok()) last_group = sealed_groups_ + 1;
   }
-  while (self.unanswered > 0) {
-    if (queue_.front().caller != &self) {
-      self.wake.Wait(&mutex_);
-      continue;
-    }
-    const Group group = NextGroup();
-    mutex_.Unlock();
-    if (const Group admitted = Admit(group); !admitted.empty()) {
-      const absl::Status status = Commit(admitted);
-      for (IncomingChunk* chunk : admitted) chunk->status = status;
-    }
-    mutex_.Lock();
-    for (size_t i = 0; i < group.size(); ++i) {
-      Caller& caller = *queue_.front().caller;
-      queue_.pop_front();
-      if (--caller.unanswered == 0) caller.wake.Signal();
-    }
-    if (!queue_.empty()) queue_.front().caller->wake.Signal();
-  }
+  while (committed_groups_ < last_group) Advance();
 }
 
-GroupCommitter::Group GroupCommitter::NextGroup() const {
-  Group group;
-  absl::flat_hash_set<uint64_t> chunk_ids;
-  uint64_t bytes = 0;
-  // The table must stay small enough to rewrite on a full disk.
-  const uint64_t limit = std::min(kMaxGroupBytes, space_.packed_table_bytes());
-  for (const Request& request : queue_) {
-    // A group ends before a repeated chunk id, so that a retry sees the outcome
-    // of the first attempt.
-    if (bytes >= limit || !chunk_ids.insert(IdOf(*request.chunk)).second) break;
-    bytes += request.chunk->bytes.size();
-    group.push_back(request.chunk);
-  }
-  return group;
+bool GroupCommitter::MustWait(const IncomingChunk& chunk) const {
+  // A retry must see the outcome of the first attempt.
+  if (uncommitted_ids_.contains(IdOf(chunk))) return true;
+  return !next_.chunks.empty() &&
+         (table_->full() || next_.chunks.size() >= kMaxGroupChunks ||
+          next_.bytes + chunk.bytes.size() > space_.group_bytes());
 }
 
-GroupCommitter::Group GroupCommitter::Admit(const Group& group) {
-  Group admitted;
-  uint64_t bytes = 0;
-  for (IncomingChunk* chunk : group) {
-    const auto stored = index_.Find(IdOf(*chunk));
-    if (stored.ok()) {
-      if (stored->checksum() != ChunkOf(chunk->header).checksum()) {
-        chunk->status =
-            absl::AlreadyExistsError("other bytes are stored under this id");
-        continue;
-      }
-      if (!index_.IsDamaged(IdOf(*chunk))) continue;
-    } else if (!absl::IsNotFound(stored.status())) {
-      chunk->status = stored.status();
-      continue;
-    }
-    chunk->status = database_.failure();
-    if (!chunk->status.ok()) continue;
-    chunk->status =
-        space_.Admit(bytes + chunk->bytes.size(), index_.chunk_bytes());
-    if (!chunk->status.ok()) continue;
-    bytes += chunk->bytes.size();
-    admitted.push_back(chunk);
+absl::StatusOr<bool> GroupCommitter::Admit(const IncomingChunk& chunk) {
+  const auto stored = index_.Find(IdOf(chunk));
+  if (stored.ok()) {
+    if (stored->checksum() != ChunkOf(chunk.header).checksum())
+      return absl::AlreadyExistsError("other bytes are stored under this id");
+    if (!index_.IsDamaged(IdOf(chunk))) return false;
+  } else if (!absl::IsNotFound(stored.status())) {
+    return stored.status();
   }
-  return admitted;
+  OCTO_RETURN_IF_ERROR(database_.failure());
+  OCTO_RETURN_IF_ERROR(space_.Admit(uncommitted_bytes_ + chunk.bytes.size(),
+                                    index_.chunk_bytes()));
+  return true;
 }
 
-absl::Status GroupCommitter::Commit(const Group& group) {
-  uint64_t bytes = 0;
-  for (const IncomingChunk* chunk : group) bytes += chunk->bytes.size();
-  std::optional<TableWriter> table;
-  if (bytes >= bypass_log_bytes_) table.emplace(database_, v1::SHELF_FRESH);
-  const v1::Shelf shelf = table ? v1::SHELF_FRESH : v1::SHELF_LOGGED;
-  uint64_t slot = table ? next_fresh_slot_.load() : next_logged_slot_;
-
-  rocksdb::WriteBatch batch(4096 + (table ? 0 : bytes + bytes / 64));
-  std::vector<ChunkIndex::Addition> additions;
-  std::string value;
-  for (const IncomingChunk* chunk : group) {
-    RowCursor rows(chunk->bytes, chunk->header.sub_chunk_bytes());
-    for (uint32_t row = 0; row < chunk->header.alpha(); ++row) {
-      value.clear();
-      AppendBigEndian64(chunk->checksums[row], &value);
-      rows.AppendNext(&value);
-      if (table) {
-        table->Add(slot, row, value);
-      } else {
-        batch.Put(database_.rows(shelf), RowKey(slot, row), value);
-      }
-    }
-    additions.push_back(
-        {IdOf(*chunk), RecordOf(chunk->header), &chunk->header});
-    additions.back().record.set_shelf(shelf);
-    additions.back().record.set_slot(slot++);
+absl::Status GroupCommitter::Add(IncomingChunk& chunk) {
+  if (table_ == nullptr) {
+    OCTO_ASSIGN_OR_RETURN(table_,
+                          TableWriter::Create(database_, tables_, RandomId(),
+                                              space_.table_bytes()));
   }
+  v1::ChunkRecord record = RecordOf(chunk.header);
+  OCTO_RETURN_IF_ERROR(table_->Add(record, [&](const RowVisitor& add_row) {
+    RowCursor rows(chunk.bytes, record.sub_chunk_bytes());
+    std::string value;
+    value.reserve(kSkewBytes + kRowChecksumBytes + record.sub_chunk_bytes());
+    for (uint32_t row = 0; row < record.alpha(); ++row) {
+      value.resize(kSkewBytes);
+      AppendBigEndian64(chunk.checksums[row], &value);
+      rows.VisitNext([&](absl::string_view piece) {
+        value.append(piece.data(), piece.size());
+      });
+      add_row(row, absl::string_view(value).substr(kSkewBytes));
+    }
+    return absl::OkStatus();
+  }));
+  v1::ChunkGroup::Entry& entry = *next_.records.add_entries();
+  entry.set_chunk_id(IdOf(chunk));
+  *entry.mutable_record() = std::move(record);
+  entry.set_header(EncodeRecord(chunk.header));
+  next_.chunks.push_back(&chunk);
+  next_.bytes += chunk.bytes.size();
+  uncommitted_ids_.insert(IdOf(chunk));
+  uncommitted_bytes_ += chunk.bytes.size();
+  return absl::OkStatus();
+}
 
-  absl::Status status = table ? table->Commit() : absl::OkStatus();
+void GroupCommitter::Advance() {
+  if (committed_groups_ < sealed_groups_) {
+    committed_.Wait(&mutex_);
+    return;
+  }
+  const Group group = std::exchange(next_, {});
+  ++sealed_groups_;
+  TableWriter& table = *table_;
+  const absl::StatusOr<uint64_t> end_slot =
+      table.Seal(EncodeGroup(table.table().log_mark, group.records));
+  std::unique_ptr<TableWriter> full;
+  if (table.full()) full = std::move(table_);
+
+  mutex_.Unlock();
+  const absl::Status status =
+      end_slot.ok() ? Commit(group, table, *end_slot) : end_slot.status();
+  mutex_.Lock();
+  for (IncomingChunk* chunk : group.chunks) {
+    chunk->status = status;
+    uncommitted_ids_.erase(IdOf(*chunk));
+  }
+  uncommitted_bytes_ -= group.bytes;
+  ++committed_groups_;
+  committed_.SignalAll();
+  if (full == nullptr) return;
+
+  // The other writers go on in a new table. The chunks are durable even if
+  // this fails, and the database then reports the failure.
+  mutex_.Unlock();
+  Finish(*full).IgnoreError();
+  full.reset();
+  mutex_.Lock();
+}
+
+absl::Status GroupCommitter::Commit(const Group& group, TableWriter& table,
+                                    uint64_t end_slot) {
+  OCTO_RETURN_IF_ERROR(table.Write());
+  static auto& groups =
+      CounterMetric("octo_node_write_groups_total",
+                    "Groups of new chunks written, each with one sync.");
+  groups.Increment();
   CrashPoint("node.write.unindexed");
-  if (status.ok()) status = index_.Add(additions, batch);
+  // A chunk that the index passed over would be missed by the replay, too.
+  OCTO_RETURN_IF_ERROR(database_.Fail(index_.Add(group.records, end_slot)));
   CrashPoint("node.write.durable");
-  if (table) {
-    next_fresh_slot_ = slot;
-  } else {
-    next_logged_slot_ = slot;
-  }
-  return status;
+  tables_.SetFileBytes(table.table(), end_slot - table.table().first_slot);
+  return absl::OkStatus();
+}
+
+absl::Status GroupCommitter::Finish(TableWriter& table) {
+  // A finished table is not replayed.
+  OCTO_RETURN_IF_ERROR(index_.Sync());
+  return table.Finish();
+}
+
+absl::Status GroupCommitter::FinishTable(std::optional<uint64_t> first_slot) {
+  absl::ReleasableMutexLock lock(&mutex_);
+  if (table_ == nullptr) return absl::OkStatus();
+  if (first_slot.has_value() && *first_slot != table_->table().first_slot)
+    return absl::OkStatus();
+  table_->MakeFull();
+  if (!IsQuiet()) return absl::OkStatus();
+  const std::unique_ptr<TableWriter> table = std::move(table_);
+  lock.Release();
+  return Finish(*table);
+}
+
+void GroupCommitter::Rest() {
+  absl::MutexLock lock(&mutex_);
+  if (table_ != nullptr && IsQuiet()) table_->Rest();
 }
 
 }  // namespace octo::node

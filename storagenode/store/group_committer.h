@@ -1,58 +1,76 @@
-// Commits chunks in groups, so that writers who arrive together share syncs.
+// Writes new chunks in groups, so that writers who arrive together share a
+// sync.
 #pragma once
 
-#include <atomic>
 #include <cstdint>
-#include <deque>
+#include <memory>
+#include <optional>
 #include <vector>
 
+#include "absl/container/flat_hash_set.h"
 #include "absl/synchronization/mutex.h"
 #include "absl/types/span.h"
 #include "storagenode/store/chunk_format.h"
 #include "storagenode/store/chunk_index.h"
 #include "storagenode/store/disk_space.h"
-#include "storagenode/store/reclaim/table_map.h"
+#include "storagenode/store/table/table_writer.h"
 
 namespace octo::node {
 
-// A small group goes through the log along with its records, for one sync. A
-// large one becomes a table file first, and only its records are logged.
-// Thread-safe.
+// Each writer adds its chunks to the next group in memory, while the group
+// before is on its way to the disk. Then whichever of them comes first commits
+// the group for all. Thread-safe.
 class GroupCommitter {
  public:
-  GroupCommitter(RocksInstance& database, ChunkIndex& index,
-                 const TableMap& tables, DiskSpace& space,
-                 uint64_t bypass_log_bytes);
+  GroupCommitter(RocksInstance& database, ChunkIndex& index, TableMap& tables,
+                 DiskSpace& space)
+      : database_(database), index_(index), tables_(tables), space_(space) {}
 
   // See ChunkStore::PutAll. The chunks have been through ValidateChunk.
   void Write(absl::Span<IncomingChunk> chunks);
 
-  // See Reclaimer::Conditions.
-  uint64_t first_pending_fresh_slot() const { return next_fresh_slot_; }
+  // Finishes the open table, or only if it begins at `first_slot`. If writes
+  // are under way, it is finished with the next group instead.
+  absl::Status FinishTable(std::optional<uint64_t> first_slot = std::nullopt);
+  // Gives back the buffers' memory, unless writes are under way.
+  void Rest();
 
  private:
-  struct Caller;
-  struct Request {
-    IncomingChunk* chunk;
-    Caller* caller;
+  struct Group {
+    v1::ChunkGroup records;
+    std::vector<IncomingChunk*> chunks;
+    uint64_t bytes = 0;
   };
-  using Group = std::vector<IncomingChunk*>;
 
-  Group NextGroup() const;
-  // Returns the chunks that need writing, and answers the others.
-  Group Admit(const Group& group);
-  absl::Status Commit(const Group& group);
+  // All but Commit and Finish need `mutex_`.
+  bool MustWait(const IncomingChunk& chunk) const;
+  // False if the chunk is stored already.
+  absl::StatusOr<bool> Admit(const IncomingChunk& chunk);
+  absl::Status Add(IncomingChunk& chunk);
+  // Waits for the group that is being committed, or else commits the next.
+  // Releases the mutex meanwhile.
+  void Advance();
+  absl::Status Commit(const Group& group, TableWriter& table,
+                      uint64_t end_slot);
+  absl::Status Finish(TableWriter& table);
+  bool IsQuiet() const { return uncommitted_ids_.empty(); }
 
   RocksInstance& database_;
   ChunkIndex& index_;
+  TableMap& tables_;
   DiskSpace& space_;
-  const uint64_t bypass_log_bytes_;
 
   absl::Mutex mutex_;
-  // The caller in front commits for those behind it.
-  std::deque<Request> queue_;
-  uint64_t next_logged_slot_;
-  std::atomic<uint64_t> next_fresh_slot_;
+  absl::CondVar committed_;
+  // Null until a chunk comes.
+  std::unique_ptr<TableWriter> table_;
+  Group next_;
+  // These differ by one while a group is being committed.
+  uint64_t sealed_groups_ = 0;
+  uint64_t committed_groups_ = 0;
+  // Of both groups.
+  absl::flat_hash_set<uint64_t> uncommitted_ids_;
+  uint64_t uncommitted_bytes_ = 0;
 };
 
 }  // namespace octo::node

@@ -111,6 +111,10 @@ void WriteFile(const std::string& path, absl::string_view content) {
   Must(WriteAll(file.get(), content));
 }
 
+bool IsTable(const std::string& path) {
+  return path.ends_with(".sst") || path.ends_with(".open");
+}
+
 uint64_t FolderBytes(const std::string& path) {
   uint64_t total = 0;
   std::error_code error;

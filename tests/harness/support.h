@@ -48,6 +48,8 @@ std::string SeededBytes(uint64_t seed, size_t size);
 void WriteFile(const std::string& path, absl::string_view content);
 // The size of all files below a folder.
 uint64_t FolderBytes(const std::string& path);
+// Whether the file is one of a database's tables, finished or open.
+bool IsTable(const std::string& path);
 
 // Of "octo", "octo-node" and the others that were built with this test.
 std::string ProgramPath(const std::string& name);

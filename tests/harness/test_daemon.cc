@@ -89,7 +89,7 @@ int TestDaemon::Corrupt(uint64_t seed, int places) {
   std::error_code error;
   for (fs::recursive_directory_iterator entry(dir(), error), end;
        !error && entry != end; entry.increment(error)) {
-    if (entry->path().extension() == ".sst") tables.insert(entry->path());
+    if (IsTable(entry->path())) tables.insert(entry->path());
   }
   codec::Random random(seed);
   int damaged = 0;

@@ -19,9 +19,13 @@
 #include "common/base/files.h"
 #include "common/base/text.h"
 #include "common/process/command_line.h"
+#include "common/process/heap.h"
+#include "common/process/metrics.h"
 #include "common/security/crypto.h"
 #include "common/status.h"
 #include "storagenode/store/chunk_store.h"
+#include "storagenode/store/database/file_system.h"
+#include "storagenode/store/database/page_buffer.h"
 
 namespace octo::node {
 namespace {
@@ -67,17 +71,19 @@ struct Usage {
   }
 };
 
-void Report(const std::string& phase, const Usage& start, uint64_t bytes) {
+// Returns the seconds since `start`.
+double Report(const std::string& phase, const Usage& start, uint64_t bytes) {
   const Usage end = Usage::Now();
   const double gigabytes = static_cast<double>(bytes) / 1e9;
   const double seconds = absl::ToDoubleSeconds(end.time - start.time);
   absl::PrintF(
-      "%-22s %7.1f %7.0f %9.2f %8.2f %6.2f\n", phase, seconds,
+      "%-22s %7.1f %7.0f %9.2f %8.3f %6.2f\n", phase, seconds,
       1e3 * gigabytes / seconds,
       absl::ToDoubleSeconds(end.cpu - start.cpu) / gigabytes,
       static_cast<double>(end.written - start.written) / 1e9 / gigabytes,
       static_cast<double>(end.read - start.read) / 1e9 / gigabytes);
   std::fflush(stdout);
+  return seconds;
 }
 
 void ReportFolder(const std::string& folder, uint64_t chunk_bytes) {
@@ -129,6 +135,22 @@ absl::Status InParallel(const Settings& settings, uint64_t count,
   return absl::OkStatus();
 }
 
+// Writes as many bytes to a plain file, with as many syncs, and as directly.
+absl::Status WritePlainFile(const std::string& path, uint64_t bytes,
+                            uint64_t syncs) {
+  PageBuffer group;
+  group.Append(RandomBytes(PageEnd(bytes / syncs)));
+  const bool direct = TakesDirectIo(fs::path(path).parent_path());
+  OCTO_ASSIGN_OR_RETURN(
+      const FileDescriptor file,
+      OpenFile(path, O_WRONLY | O_CREAT | (direct ? O_DIRECT : 0)));
+  for (uint64_t i = 0; i < syncs; ++i) {
+    OCTO_RETURN_IF_ERROR(WriteAll(file.get(), group.view()));
+    if (fdatasync(file.get()) != 0) return ErrnoStatus(errno, path);
+  }
+  return absl::OkStatus();
+}
+
 // One chunk of a 14-wide stripe under many ids, so making it costs nothing.
 absl::Status Fill(const Settings& settings, ChunkStore& store) {
   const std::string bytes = RandomBytes(settings.chunk_bytes);
@@ -150,11 +172,20 @@ absl::Status Fill(const Settings& settings, ChunkStore& store) {
     chunk.set_id(RandomId());
     chunk.set_checksum(ChunkChecksum(checksums));
   }
-  return InParallel(settings, settings.chunks(), [&](uint64_t id) {
-    v1::ChunkHeader own = header;
-    own.mutable_stripe()->mutable_chunks(0)->set_id(id);
-    return store.Put(own, checksums, cord);
-  });
+  const auto put = [&](const std::string& phase, uint64_t first, uint64_t end) {
+    const Usage start = Usage::Now();
+    OCTO_RETURN_IF_ERROR(InParallel(settings, end - first, [&](uint64_t i) {
+      v1::ChunkHeader own = header;
+      own.mutable_stripe()->mutable_chunks(0)->set_id(first + i);
+      return store.Put(own, checksums, cord);
+    }));
+    Report(phase, start, (end - first) * settings.chunk_bytes);
+    return absl::OkStatus();
+  };
+  const uint64_t count = settings.chunks();
+  OCTO_RETURN_IF_ERROR(put("write, first 5 %", 0, count / 20));
+  OCTO_RETURN_IF_ERROR(put("write, next 90 %", count / 20, count - count / 20));
+  return put("write, last 5 %", count - count / 20, count);
 }
 
 // Reads every `stride`th row of chunks scattered over the store, cold and warm.
@@ -198,8 +229,8 @@ absl::Status RemoveHalf(const Settings& settings, ChunkStore& store) {
 
 absl::Status Run(Settings settings) {
   settings.chunk_bytes -= settings.chunk_bytes % settings.alpha;
-  if (settings.chunk_bytes == 0 || settings.chunks() < 2) {
-    return UsageError("--size must hold two chunks, and a chunk --alpha bytes");
+  if (settings.chunk_bytes == 0 || settings.chunks() < 20) {
+    return UsageError("--size must hold 20 chunks, and a chunk --alpha bytes");
   }
   const std::string folder = settings.store.folder;
   if (std::error_code error; !fs::create_directory(folder, error)) {
@@ -211,23 +242,48 @@ absl::Status Run(Settings settings) {
 
   absl::PrintF("%-22s %7s %7s %9s %8s %6s\n", "", "seconds", "MB/s", "CPU-s/GB",
                "written", "read");
+  // The node's heap is in huge pages too, which speeds up direct I/O.
+  const HugeHeap heap(4 * settings.store.memory_bytes);
+  std::atomic<bool> crashed = false;
+  settings.store.check_folder = [&] {
+    return crashed ? absl::UnavailableError("crashed") : absl::OkStatus();
+  };
   std::optional<ChunkStore> store(std::in_place, settings.store);
   const Usage start = Usage::Now();
   OCTO_RETURN_IF_ERROR(Fill(settings, *store));
-  Report("write", start, stored);
+  const double seconds = Report("write", start, stored);
   Settle(settings);
   Report("write, settle", start, stored);
   ReportFolder(folder, stored);
 
+  // A store that has lost its folder closes without finishing its table.
+  crashed = true;
   store.reset();
+  crashed = false;
   DropFromPageCache(folder);
   const absl::Time restart = absl::Now();
   store.emplace(settings.store);
-  absl::PrintF("  cold restart in %s\n", FormatDuration(absl::Now() - restart));
-  if (settings.write_only) return absl::OkStatus();
-  OCTO_RETURN_IF_ERROR(ReadSome(settings, *store, "read chunks", 1));
-  OCTO_RETURN_IF_ERROR(ReadSome(settings, *store, "read 1 row in 4", 4));
-  return RemoveHalf(settings, *store);
+  absl::PrintF("  cold restart after a crash in %s\n",
+               FormatDuration(absl::Now() - restart));
+  if (!settings.write_only) {
+    Settle(settings);
+    OCTO_RETURN_IF_ERROR(ReadSome(settings, *store, "read chunks", 1));
+    OCTO_RETURN_IF_ERROR(ReadSome(settings, *store, "read 1 row in 4", 4));
+    OCTO_RETURN_IF_ERROR(RemoveHalf(settings, *store));
+  }
+
+  store.reset();
+  fs::remove_all(folder + "/db");
+  sync();
+  const auto syncs = static_cast<uint64_t>(
+      CounterMetric("octo_node_write_groups_total", "").Value());
+  const Usage plain = Usage::Now();
+  OCTO_RETURN_IF_ERROR(WritePlainFile(folder + "/plain", stored, syncs));
+  const double share = Report("plain file", plain, stored) / seconds;
+  absl::PrintF(
+      "  the store wrote at %.0f %% of that rate, both with %d syncs\n",
+      100 * share, syncs);
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -243,10 +299,8 @@ int main(int argc, char** argv) {
   root.Bytes("--chunk", &settings.chunk_bytes, "The size of a chunk");
   root.Integer("--alpha", &settings.alpha, 1, 256, "Rows in a chunk");
   root.Integer("--threads", &settings.threads, 1, 256, "Requests at once");
-  root.Bytes("--bypass-log", &settings.store.bypass_log_bytes,
-             "The least that is written as a table, not through the log");
-  root.Bytes("--table", &settings.store.packed_table_bytes,
-             "The size of packed tables, if not that for this disk");
+  root.Bytes("--table", &settings.store.table_bytes,
+             "The size of a full table, if not that for this disk");
   root.Flag("--write-only", &settings.write_only, "Neither read nor delete");
   root.Action([&] { return octo::node::Run(settings); });
   return line.Run(argc, argv);

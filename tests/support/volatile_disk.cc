@@ -22,12 +22,15 @@ using rocksdb::IODebugContext;
 using rocksdb::IOOptions;
 using rocksdb::IOStatus;
 
+constexpr uint64_t kPageBytes = 4096;
+
 // What a power cut would leave of each file written since the last one.
 struct Ledger {
   // Shared by a file's names.
   struct Content {
     uint64_t written = 0;
     uint64_t synced = 0;
+    bool by_offset = false;
   };
   struct Name {
     std::shared_ptr<Content> content;
@@ -59,6 +62,7 @@ struct Ledger {
   std::map<fs::path, Name> names;
   std::function<void()> before_sync;
   uint64_t syncs = 0;
+  uint64_t written_bytes = 0;
 };
 
 class VolatileFile : public rocksdb::FSWritableFileOwnerWrapper {
@@ -73,6 +77,7 @@ class VolatileFile : public rocksdb::FSWritableFileOwnerWrapper {
                   IODebugContext* debug) override {
     return ledger_.Change([&] {
       content_->written += data.size();
+      ledger_.written_bytes += data.size();
       return target()->Append(data, options, debug);
     });
   }
@@ -86,7 +91,10 @@ class VolatileFile : public rocksdb::FSWritableFileOwnerWrapper {
                             IODebugContext* debug) override {
     return ledger_.Change([&] {
       content_->written = offset + data.size();
-      content_->synced = std::min(content_->synced, offset);
+      content_->synced =
+          std::min(content_->synced, offset - offset % kPageBytes);
+      content_->by_offset = true;
+      ledger_.written_bytes += data.size();
       return target()->PositionedAppend(data, offset, options, debug);
     });
   }
@@ -258,8 +266,15 @@ void VolatileDisk::RestorePower(uint64_t seed) {
         std::ofstream(path, std::ios::binary) << *name.replaced;
     } else if (fs::exists(path)) {
       uint64_t size = name.content->synced;
-      if (seed != 0 && random() % 2 == 0) {
-        size += random() % (name.content->written - size + 1);
+      const uint64_t unsynced = name.content->written - size;
+      const uint64_t fate = seed == 0 || unsynced == 0 ? 0 : random() % 3;
+      if (fate == 1 && name.content->by_offset) {
+        const uint64_t torn = size + random() % unsynced;
+        std::fstream(path).seekp(static_cast<std::streamoff>(torn))
+            << std::string(kPageBytes - torn % kPageBytes, '\0');
+        size += unsynced;
+      } else if (fate > 0) {
+        size += random() % (unsynced + 1);
       }
       fs::resize_file(path, std::min<uint64_t>(size, fs::file_size(path)));
     }
@@ -276,6 +291,11 @@ void VolatileDisk::BeforeSync(std::function<void()> hook) {
 uint64_t VolatileDisk::syncs() const {
   absl::MutexLock lock(&impl_->ledger.mutex);
   return impl_->ledger.syncs;
+}
+
+uint64_t VolatileDisk::written_bytes() const {
+  absl::MutexLock lock(&impl_->ledger.mutex);
+  return impl_->ledger.written_bytes;
 }
 
 }  // namespace octo::test

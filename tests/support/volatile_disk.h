@@ -33,7 +33,9 @@ class VolatileDisk {
 
   // Call it with the database closed. Creations and renames whose folder was
   // not synced are undone. Each file keeps what was synced and, unless `seed`
-  // is 0, sometimes a random part of the rest.
+  // is 0, sometimes a random part of the rest. In a file that is written by
+  // offset, that part may have a torn page, and a write unsyncs the whole of
+  // the page that it begins in.
   void RestorePower(uint64_t seed = 0);
 
   // Runs at the start of each sync of a file, and may block. Null for nothing.
@@ -41,6 +43,7 @@ class VolatileDisk {
 
   // Syncs of files that have succeeded.
   uint64_t syncs() const;
+  uint64_t written_bytes() const;
 
  private:
   struct Impl;

@@ -4,7 +4,10 @@ A change that ends this must say so where the manual describes upgrades.
 """
 
 import shutil
+import signal
+import subprocess
 import unittest
+from pathlib import Path
 
 from clients import S3, Octo
 from contents import BUCKET, Contents, is_narrow, is_short
@@ -48,6 +51,30 @@ class GoingBackTest(unittest.TestCase):
         cluster.start(TODAY)
         self.contents.check(TODAY)
         cluster.check_chunks()
+
+    def test_release_1_refuses_a_node_that_crashed(self):
+        cluster = self.cluster
+        node = cluster.layout["nodes"][1]
+        folder = Path(node["dir"])
+        wait_until(lambda: any(folder.glob("db/*.open")), "it holds chunks")
+        cluster.stop(node, how=signal.SIGKILL)
+        files = sorted(folder.rglob("*"))
+        refusal = subprocess.run(
+            [RELEASE_1.programs / "octo-node", "--dir", folder, "--listen",
+             "127.0.0.1:0", "--endpoint",
+             cluster.layout["coordinator"]["address"]],
+            capture_output=True, text=True, timeout=60)
+        self.assertIn("node format 2", refusal.stderr)
+        self.assertEqual(sorted(folder.rglob("*")), files)
+
+        abandoned = [file for file in files if file.suffix == ".open"]
+        cluster.start(TODAY)
+        wait_until(lambda: not any(file.exists() for file in abandoned),
+                   "the open tables have been copied")
+        self.stop_all()
+        cluster.start(RELEASE_1)
+        self.contents.finish_open_upload(S3(RELEASE_1, cluster.url))
+        self.check_under_release_1()
 
     def test_release_1_restores_a_backup_of_today(self):
         backup = self.cluster.folder / "backup"

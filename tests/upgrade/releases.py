@@ -52,11 +52,11 @@ class MixedCluster(Cluster):
         return [*self.layout["coordinators"], *self.layout["nodes"],
                 self.layout["s3"]]
 
-    def stop(self, *daemons: Daemon) -> None:
-        """Stops them as systemd would, and waits until they have gone."""
+    def stop(self, *daemons: Daemon, how: int = signal.SIGTERM) -> None:
+        """Stops them, by default as systemd would, and waits for them."""
         for daemon in daemons:
             process = os.pidfd_open(daemon["pid"])
-            signal.pidfd_send_signal(process, signal.SIGTERM)
+            signal.pidfd_send_signal(process, how)
             ended, _, _ = select.select([process], [], [], 90)
             os.close(process)
             assert ended, f"{daemon['name']} ignored SIGTERM"

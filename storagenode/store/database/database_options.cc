@@ -48,12 +48,12 @@ rocksdb::ColumnFamilyOptions RecordOptions(
 }
 
 // Keys ascend and are never deleted one by one, so tables never overlap.
-// RocksDB only moves them to level 1; the Reclaimer does all rewriting.
+// They enter on level 1, and the Reclaimer does all rewriting.
 rocksdb::ColumnFamilyOptions RowOptions(
     const std::shared_ptr<rocksdb::Cache>& cache, uint64_t buffer_bytes) {
   rocksdb::BlockBasedTableOptions table = TableOptions(cache);
-  // A row of 4 KiB or more is a block of its own, and is read on its own.
-  table.block_size = 4096;
+  // Each row is a block of its own, and so can be read on its own.
+  table.block_size = 1;
   table.max_auto_readahead_size = 0;
   table.metadata_block_size = 512;
   table.index_block_restart_interval = 16;

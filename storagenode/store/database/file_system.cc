@@ -13,6 +13,7 @@
 
 #include "common/base/files.h"
 #include "rocksdb/file_system.h"
+#include "storagenode/store/database/page_buffer.h"
 
 namespace octo::node {
 namespace {
@@ -21,32 +22,6 @@ using rocksdb::FSRandomAccessFile;
 using rocksdb::IODebugContext;
 using rocksdb::IOOptions;
 using rocksdb::IOStatus;
-
-constexpr size_t kPageBytes = 4096;
-constexpr size_t kMinDirectReadBytes = 64 << 10;
-
-class UncachedLog : public rocksdb::FSWritableFileOwnerWrapper {
- public:
-  using FSWritableFileOwnerWrapper::FSWritableFileOwnerWrapper;
-
-  IOStatus Sync(const IOOptions& options, IODebugContext* debug) override {
-    IOStatus status = target()->Sync(options, debug);
-    const uint64_t size = target()->GetFileSize(options, debug);
-    // Dropping pages in large steps takes fewer calls, and keeps the last page,
-    // to which the log still appends.
-    const uint64_t end = size - size % kStepBytes;
-    if (status.ok() && end > dropped_) {
-      target()->InvalidateCache(0, end).PermitUncheckedError();
-      dropped_ = end;
-    }
-    return status;
-  }
-
- private:
-  static constexpr uint64_t kStepBytes = 256 << 10;
-
-  uint64_t dropped_ = 0;
-};
 
 class DirectTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
  public:
@@ -61,7 +36,7 @@ class DirectTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
                 IODebugContext* debug) const override {
     const uint64_t bounds =
         offset | size | reinterpret_cast<uintptr_t>(scratch);
-    if (size >= kMinDirectReadBytes && bounds % kPageBytes == 0) {
+    if (size >= kMinDirectIoBytes && bounds % kPageBytes == 0) {
       std::call_once(opened_, &DirectTable::OpenDirect, this);
       // If the direct read fails, read through the page cache. Only a failure
       // of that read counts as damage.
@@ -117,17 +92,6 @@ class NodeFileSystem : public rocksdb::FileSystemWrapper {
       : FileSystemWrapper(base), direct_(direct) {}
 
   const char* Name() const override { return "NodeFileSystem"; }
-
-  IOStatus NewWritableFile(const std::string& path,
-                           const rocksdb::FileOptions& options,
-                           std::unique_ptr<rocksdb::FSWritableFile>* file,
-                           IODebugContext* debug) override {
-    IOStatus status = target()->NewWritableFile(path, options, file, debug);
-    if (status.ok() && direct_ && path.ends_with(".log")) {
-      *file = std::make_unique<UncachedLog>(std::move(*file));
-    }
-    return status;
-  }
 
   IOStatus NewRandomAccessFile(const std::string& path,
                                const rocksdb::FileOptions& options,

@@ -53,6 +53,12 @@ std::string DuplicateTable(const rocksdb::Status& complaint) {
   return absl::StrFormat("%06d.sst", newest);
 }
 
+absl::Status SyncNames(rocksdb::Env& env, const std::string& folder) {
+  std::unique_ptr<rocksdb::Directory> names;
+  OCTO_RETURN_IF_ERROR(FromRocks(env.NewDirectory(folder, &names)));
+  return FromRocks(names->Fsync());
+}
+
 }  // namespace
 
 absl::Status FromRocks(const rocksdb::Status& status) {
@@ -127,9 +133,7 @@ absl::StatusOr<std::unique_ptr<RocksInstance>> RocksInstance::Open(
     const StoreOptions& options, const DiskSpace& space) {
   std::unique_ptr<RocksInstance> self(new RocksInstance(options, space));
   OCTO_RETURN_IF_ERROR(self->CreateIfAbsent());
-  for (v1::Shelf shelf : kShelves) {
-    self->options_.env->DeleteFile(self->DraftPath(shelf));
-  }
+  const rocksdb::Status synced = self->SyncLeftovers();
   const auto open = [&] {
     return self->OpenAt(self->path_, /*strict=*/true, /*writable=*/true);
   };
@@ -142,7 +146,10 @@ absl::StatusOr<std::unique_ptr<RocksInstance>> RocksInstance::Open(
     LogError("the database is damaged; salvaging it: %s", status.ToString());
     status = self->Salvage();
   }
-  if (status.ok()) return self;
+  if (status.ok()) {
+    self->listener_->Record(FromRocks(synced));
+    return self;
+  }
   if (!self->OpenAt(self->path_, /*strict=*/false, /*writable=*/false).ok()) {
     return FromRocks(status);
   }
@@ -173,10 +180,26 @@ absl::Status RocksInstance::CreateIfAbsent() {
   OCTO_RETURN_IF_ERROR(FlushAll());
   Close();
   OCTO_RETURN_IF_ERROR(FromRocks(env.RenameFile(draft, path_)));
-  std::unique_ptr<rocksdb::Directory> parent;
-  OCTO_RETURN_IF_ERROR(
-      FromRocks(env.NewDirectory(path_.substr(0, path_.rfind('/')), &parent)));
-  return FromRocks(parent->Fsync());
+  return SyncNames(env, path_.substr(0, path_.rfind('/')));
+}
+
+// A process that was killed leaves writes that can be read but are not durable.
+// Nothing may be built on them until they are.
+rocksdb::Status RocksInstance::SyncLeftovers() {
+  std::vector<std::string> names;
+  rocksdb::Status status = env_->GetChildren(path_, &names);
+  for (const std::string& name : names) {
+    const std::string path = absl::StrCat(path_, "/", name);
+    // Release 1 wrote its tables under such names.
+    if (absl::EndsWith(name, ".draft")) env_->DeleteFile(path);
+    if (!absl::EndsWith(name, ".log") &&
+        !absl::EndsWith(name, kOpenTableSuffix))
+      continue;
+    std::unique_ptr<rocksdb::WritableFile> file;
+    if (status.ok()) status = env_->ReopenWritableFile(path, &file, {});
+    if (status.ok()) status = file->Sync();
+  }
+  return status;
 }
 
 rocksdb::Status RocksInstance::OpenAt(const std::string& path, bool strict,
@@ -256,8 +279,8 @@ void RocksInstance::Close() {
   db_.reset();
 }
 
-std::string RocksInstance::DraftPath(v1::Shelf shelf) const {
-  return absl::StrCat(path_, "/", descriptors_[2 + shelf].name, ".draft");
+absl::Status RocksInstance::SyncFolder() const {
+  return SyncNames(*env_, path_);
 }
 
 absl::Status RocksInstance::failure() const { return listener_->failure(); }
@@ -267,10 +290,10 @@ absl::Status RocksInstance::Fail(absl::Status status) {
   return status;
 }
 
-absl::Status RocksInstance::Write(rocksdb::WriteBatch& batch) {
+absl::Status RocksInstance::Write(rocksdb::WriteBatch& batch, bool sync) {
   OCTO_RETURN_IF_ERROR(failure());
   rocksdb::WriteOptions options;
-  options.sync = true;
+  options.sync = sync;
   return Fail(FromRocks(db_->Write(options, &batch)));
 }
 

@@ -14,6 +14,9 @@
 
 namespace octo::node {
 
+// Ends the name of a table in the database's folder that RocksDB does not know.
+inline constexpr absl::string_view kOpenTableSuffix = ".open";
+
 inline constexpr std::array<v1::Shelf, 3> kShelves = {
     v1::SHELF_LOGGED, v1::SHELF_FRESH, v1::SHELF_PACKED};
 
@@ -43,8 +46,12 @@ class RocksInstance {
     return families_[2 + shelf];
   }
 
-  // Where a table for `shelf` is written before it is ingested.
-  std::string DraftPath(v1::Shelf shelf) const;
+  rocksdb::FileSystem& files() const { return *env_->GetFileSystem(); }
+  bool direct_io() const {
+    return options_.use_direct_io_for_flush_and_compaction;
+  }
+  // Makes the names of new files durable.
+  absl::Status SyncFolder() const;
 
   // Opening met damage, so records may be missing.
   bool salvaged() const { return salvaged_; }
@@ -54,8 +61,8 @@ class RocksInstance {
   // Makes `status`, unless it is OK, the failure. Returns it.
   absl::Status Fail(absl::Status status);
 
-  // Durable on return.
-  absl::Status Write(rocksdb::WriteBatch& batch);
+  // With `sync`, this and all earlier writes are durable on return.
+  absl::Status Write(rocksdb::WriteBatch& batch, bool sync = true);
   // Moves the write buffers into tables, which frees them and the log.
   absl::Status FlushAll();
   absl::Status FlushIndex();
@@ -68,6 +75,7 @@ class RocksInstance {
   RocksInstance(const StoreOptions& options, const DiskSpace& space);
 
   absl::Status CreateIfAbsent();
+  rocksdb::Status SyncLeftovers();
   rocksdb::Status OpenAt(const std::string& path, bool strict, bool writable);
   rocksdb::Status Salvage();
   bool ManifestIsSound();

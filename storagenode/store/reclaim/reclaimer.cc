@@ -1,7 +1,7 @@
 #include "storagenode/store/reclaim/reclaimer.h"
 
 #include <algorithm>
-#include <limits>
+#include <utility>
 
 #include "absl/time/clock.h"
 #include "common/base/text.h"
@@ -9,107 +9,83 @@
 #include "common/process/log.h"
 #include "common/process/metrics.h"
 #include "common/status.h"
-#include "rocksdb/convenience.h"
 #include "rocksdb/version.h"
 #include "storagenode/store/reclaim/reclaim_policy.h"
-#include "storagenode/store/rows.h"
 
 namespace octo::node {
 namespace {
 
-constexpr uint64_t kLastSlot = std::numeric_limits<uint64_t>::max();
-// Key, checksum and block trailer.
-constexpr uint64_t kRowOverheadBytes = 24;
 constexpr absl::Duration kSurveyTime = absl::Milliseconds(200);
 constexpr absl::Duration kPurgeDelay = absl::Seconds(2);
 // Writers wait while the index takes this many moves.
-constexpr size_t kMovesPerBatch = 1024;
+constexpr size_t kMaxMovesPerGroup = 1024;
 // Left for the log and the index during a rewrite.
 constexpr uint64_t kSpareBytes = 256 << 10;
 
 }  // namespace
 
-uint64_t FirstUnusedSlot(v1::Shelf shelf, const TableMap& tables,
-                         const ChunkIndex& index) {
-  uint64_t next = 1;
-  for (const Table& table : tables.List()) {
-    if (table.shelf == shelf) next = std::max(next, table.last_slot + 1);
-  }
-  // If this fails, so has the database, and no slot will be written.
-  index
-      .ScanSlots(shelf, next, kLastSlot,
-                 [&](uint64_t slot, const v1::SlotRecord& /*owner*/) {
-                   next = slot + 1;
-                   return true;
-                 })
-      .IgnoreError();
-  return next;
-}
-
-Reclaimer::Reclaimer(RocksInstance& database, ChunkIndex& index,
-                     TableMap& tables, const DiskSpace& space)
-    : database_(database),
-      index_(index),
-      tables_(tables),
-      space_(space),
-      next_packed_slot_(FirstUnusedSlot(v1::SHELF_PACKED, tables, index)) {}
-
-absl::StatusOr<bool> Reclaimer::Step(const Conditions& conditions) {
-  behind_ = false;
-  tables_.Refresh(v1::SHELF_LOGGED);
-  tables_.Refresh(v1::SHELF_FRESH);
-  if (packed_changed_) tables_.Refresh(v1::SHELF_PACKED);
-  const bool surveyed = SurveyTables(conditions.first_pending_fresh_slot);
+absl::StatusOr<bool> Reclaimer::Step(bool thorough,
+                                     const std::function<bool()>& stopping) {
+  tables_.Refresh();
+  const bool surveyed = SurveyTables();
   OCTO_RETURN_IF_ERROR(database_.failure());
   PurgeDroppedFiles();
 
-  const std::vector<Table> tables = tables_.List();
-  std::vector<Table> unused;
-  packed_changed_ = false;
-  for (const Table& table : tables) {
-    if (!table.settled) {
-      packed_changed_ |= table.shelf == v1::SHELF_PACKED;
-    } else if (table.usage.has_value() && table.usage->chunks == 0) {
-      unused.push_back(table);
-    }
-  }
+  std::vector<Table> tables = tables_.List();
   static auto& files =
       GaugeMetric("octo_node_table_files", "Table files that hold rows.");
   files.Set(static_cast<double>(tables.size()));
+  std::vector<Table> unused;
+  for (const Table& table : tables) {
+    if ((table.state == Table::State::kFinished ||
+         table.state == Table::State::kAbandoned) &&
+        table.usage.has_value() && table.usage->chunks == 0) {
+      unused.push_back(table);
+    }
+  }
   if (!unused.empty()) {
     OCTO_RETURN_IF_ERROR(DropUnused(unused));
-    return true;
+    tables = tables_.List();
   }
 
-  const uint64_t available = space_.AvailableBytes();
+  const uint64_t available = space_.AvailableBytes() + space_.BallastBytes();
   const ReclaimLimits limits = {
-      .packed_table_bytes = space_.packed_table_bytes(),
-      .write_buffer_bytes = space_.write_buffer_bytes(),
+      .table_bytes = space_.table_bytes(),
       .room_bytes = available - std::min(available, kSpareBytes),
-      .backlog_tables = conditions.backlog_tables,
-      .thorough = conditions.thorough,
-      .lull = conditions.lull};
-  const std::vector<Table> chosen = ChooseRewrite(tables, limits);
-  if (chosen.empty()) return !surveyed;
-  behind_ = IsBehind(tables, limits);
-  const absl::Status status = Rewrite(chosen, conditions.stopping);
-  behind_ = false;
-  OCTO_RETURN_IF_ERROR(status);
+      .free_bytes = space_.FreeBytes(/*stored_bytes=*/0),
+      .thorough = thorough};
+  allowance_.SetLimited(IsBehind(tables, limits));
+  const std::optional<Table> chosen = ChooseRewrite(tables, limits);
+  if (!chosen.has_value()) {
+    if (copies_ != nullptr) copies_->Rest();
+    return !surveyed;
+  }
+  if (space_.AvailableBytes() < chosen->usage->bytes + kSpareBytes)
+    space_.DropBallast();
+  if (chosen->state != Table::State::kOpen) {
+    OCTO_RETURN_IF_ERROR(Rewrite(*chosen, stopping));
+  } else {
+    OCTO_RETURN_IF_ERROR(chosen->log_mark == 0
+                             ? FinishTable()
+                             : committer_.FinishTable(chosen->first_slot));
+  }
   return true;
 }
 
-bool Reclaimer::SurveyTables(uint64_t first_pending_fresh_slot) {
+absl::Status Reclaimer::FinishTable() {
+  if (copies_ == nullptr) return absl::OkStatus();
+  return std::exchange(copies_, nullptr)->Finish();
+}
+
+bool Reclaimer::SurveyTables() {
   const absl::Time until = absl::Now() + kSurveyTime;
   for (const Table& table : tables_.List()) {
     if (table.usage.has_value()) continue;
-    if (table.shelf == v1::SHELF_FRESH &&
-        table.last_slot >= first_pending_fresh_slot) {
-      continue;
-    }
     if (absl::Now() > until) return false;
     tables_.Survey(table, [&]() -> std::optional<TableUsage> {
       const auto usage = Measure(table);
       if (!usage.ok()) return std::nullopt;
+      index_.AwaitListener();
       return *usage;
     });
   }
@@ -118,39 +94,26 @@ bool Reclaimer::SurveyTables(uint64_t first_pending_fresh_slot) {
 
 absl::StatusOr<TableUsage> Reclaimer::Measure(const Table& table) const {
   TableUsage usage;
-  OCTO_RETURN_IF_ERROR(index_.ScanSlots(
-      table.shelf, table.first_slot, table.last_slot,
-      [&](uint64_t /*slot*/, const v1::SlotRecord& owner) {
-        ++usage.chunks;
-        usage.bytes +=
-            owner.alpha() * (owner.sub_chunk_bytes() + kRowOverheadBytes);
-        usage.has_damage |= index_.IsDamaged(owner.chunk_id());
-        return true;
-      }));
+  OCTO_RETURN_IF_ERROR(
+      index_.ScanSlots(table.shelf, table.first_slot, table.last_slot,
+                       [&](uint64_t /*slot*/, const v1::SlotRecord& owner) {
+                         usage.Count(1, owner.alpha(), owner.sub_chunk_bytes());
+                         return true;
+                       }));
   return usage;
 }
 
-absl::Status Reclaimer::DropUnused(absl::Span<const Table> tables) {
-  for (v1::Shelf shelf : kShelves) {
-    std::vector<std::string> keys;
-    for (const Table& table : tables) {
-      if (table.shelf != shelf) continue;
-      keys.push_back(RowKey(table.first_slot, 0));
-      keys.push_back(RowKey(table.last_slot, 0xffff));
+absl::Status Reclaimer::DropUnused(const std::vector<Table>& tables) {
+  // Bytes go for good, so the index has the last word and not a count.
+  for (const Table& table : tables) {
+    OCTO_ASSIGN_OR_RETURN(const TableUsage usage, Measure(table));
+    if (usage.chunks > 0) {
+      return database_.Fail(
+          absl::InternalError("a table that seemed unused holds chunks"));
     }
-    if (keys.empty()) continue;
-    const std::vector<rocksdb::Slice> bounds(keys.begin(), keys.end());
-    std::vector<rocksdb::RangePtr> ranges;
-    for (size_t i = 0; i < bounds.size(); i += 2) {
-      ranges.emplace_back(&bounds[i], &bounds[i + 1]);
-    }
-    packed_changed_ |= shelf == v1::SHELF_PACKED;
-    OCTO_RETURN_IF_ERROR(database_.Fail(FromRocks(
-        rocksdb::DeleteFilesInRanges(&database_.db(), database_.rows(shelf),
-                                     ranges.data(), ranges.size()))));
   }
   purge_at_ = absl::Now() + kPurgeDelay;
-  return absl::OkStatus();
+  return tables_.Drop(tables);
 }
 
 // A table that is dropped during an ingestion keeps its file until RocksDB next
@@ -166,95 +129,81 @@ void Reclaimer::PurgeDroppedFiles() {
 #endif
 }
 
-absl::Status Reclaimer::Rewrite(absl::Span<const Table> tables,
+absl::Status Reclaimer::Rewrite(const Table& table,
                                 const std::function<bool()>& stopping) {
-  std::vector<ChunkIndex::Move> moves;
-  for (const Table& table : tables) {
-    OCTO_RETURN_IF_ERROR(index_.ScanSlots(
-        table.shelf, table.first_slot, table.last_slot,
-        [&](uint64_t slot, const v1::SlotRecord& owner) {
-          moves.push_back({owner.chunk_id(), table.shelf, slot});
-          return moves.size() < kMaxChunksPerRewrite;
-        }));
-  }
-
-  TableWriter writer(database_, v1::SHELF_PACKED);
-  std::vector<ChunkIndex::Move> copied;
-  uint64_t copied_bytes = 0;
-  for (ChunkIndex::Move& move : moves) {
-    if (stopping()) return absl::OkStatus();
-    const auto chunk = index_.Find(move.chunk_id);
-    if (absl::IsNotFound(chunk.status())) continue;
-    OCTO_RETURN_IF_ERROR(chunk.status());
-    move.packed_slot = next_packed_slot_++;
-    const absl::Status read = ReadAllRows(
-        database_, *chunk, [&](uint32_t row, absl::string_view value) {
-          writer.Add(move.packed_slot, row, value);
-        });
-    if (absl::IsDataLoss(read)) {
-      // It stays, with its sound rows and its table, until it is replaced.
-      LogError("chunk %s is damaged: %s", FormatId(move.chunk_id),
-               read.message());
-      index_.MarkDamaged({move.chunk_id});
-      tables_.SlotFreed(move.from_shelf, move.from_slot);
-      continue;
-    }
-    OCTO_RETURN_IF_ERROR(read);
-    copied.push_back(move);
-    copied_bytes += BytesOf(*chunk);
-  }
-  if (copied.empty()) return absl::OkStatus();
-
-  packed_changed_ = true;
-  OCTO_RETURN_IF_ERROR(writer.Commit());
-  CrashPoint("node.pack.copied");
-  for (size_t i = 0; i < copied.size(); i += kMovesPerBatch) {
-    OCTO_RETURN_IF_ERROR(
-        index_.Relocate(absl::MakeSpan(copied).subspan(i, kMovesPerBatch)));
-  }
-  CrashPoint("node.pack.indexed");
-  static auto& rewritten =
-      CounterMetric("octo_node_rewritten_bytes_total",
-                    "Chunk bytes copied to merge files or reclaim space.");
-  rewritten.Increment(static_cast<double>(copied_bytes));
-  // Otherwise one damaged log record could lose the way to all these chunks.
-  return database_.FlushIndex();
-}
-
-absl::Status Reclaimer::MarkSlotsDamaged(v1::Shelf shelf, uint64_t first,
-                                         uint64_t end) {
-  if (first >= end) return absl::OkStatus();
-  std::vector<uint64_t> lost;
+  std::vector<uint64_t> chunk_ids;
   OCTO_RETURN_IF_ERROR(
-      index_.ScanSlots(shelf, first, end - 1,
+      index_.ScanSlots(table.shelf, table.first_slot, table.last_slot,
                        [&](uint64_t /*slot*/, const v1::SlotRecord& owner) {
-                         lost.push_back(owner.chunk_id());
+                         chunk_ids.push_back(owner.chunk_id());
                          return true;
                        }));
-  if (lost.empty()) return absl::OkStatus();
-  LogError("the table file of %s is lost", Counted(lost.size(), "chunk"));
-  index_.MarkDamaged(lost);
+  // A damaged chunk stays, with its sound rows and its table, until it is
+  // replaced.
+  if (std::ranges::any_of(chunk_ids, [&](uint64_t chunk_id) {
+        return index_.IsDamaged(chunk_id);
+      })) {
+    tables_.NoteDamage(table);
+    return absl::OkStatus();
+  }
+  std::vector<ChunkIndex::Move> moves;
+  absl::Status copied;
+  for (uint64_t chunk_id : chunk_ids) {
+    copied = Copy(chunk_id, moves);
+    if (!copied.ok() || stopping()) break;
+    allowance_.Grant(
+        static_cast<int64_t>(GarbageBytes(table) / chunk_ids.size()));
+    if (copies_ != nullptr &&
+        (copies_->full() || moves.size() >= kMaxMovesPerGroup ||
+         copies_->unsealed_bytes() >= space_.group_bytes() / 2)) {
+      OCTO_RETURN_IF_ERROR(CommitMoves(std::exchange(moves, {})));
+    }
+  }
+  OCTO_RETURN_IF_ERROR(CommitMoves(moves));
+  CrashPoint("node.pack.indexed");
+  // Otherwise one damaged log record could lose the way to all these chunks.
+  OCTO_RETURN_IF_ERROR(database_.FlushIndex());
+  return copied;
+}
+
+absl::Status Reclaimer::Copy(uint64_t chunk_id,
+                             std::vector<ChunkIndex::Move>& moves) {
+  const auto chunk = index_.Find(chunk_id);
+  if (absl::IsNotFound(chunk.status())) return absl::OkStatus();
+  OCTO_RETURN_IF_ERROR(chunk.status());
+  if (copies_ == nullptr) {
+    OCTO_ASSIGN_OR_RETURN(
+        copies_, TableWriter::Create(database_, tables_, /*log_mark=*/0,
+                                     space_.table_bytes()));
+  }
+  ChunkIndex::Move move = {chunk_id, *chunk, *chunk};
+  const absl::Status status =
+      copies_->Add(move.to, [&](const RowVisitor& add_row) {
+        return RowReader(database_, tables_).ReadAll(*chunk, add_row);
+      });
+  if (status.ok()) moves.push_back(std::move(move));
+  if (!absl::IsDataLoss(status)) return status;
+  LogError("chunk %s is damaged: %s", FormatId(chunk_id), status.message());
+  index_.MarkDamaged({chunk_id});
   return absl::OkStatus();
 }
 
-absl::Status Reclaimer::FindLostChunks() {
-  // In this order, so that a flush in between hides no slot from both.
-  const SlotRange buffered = BufferedSlots(database_);
-  tables_.Refresh(v1::SHELF_LOGGED);
-  const std::vector<Table> tables = tables_.List();
-  for (v1::Shelf shelf : kShelves) {
-    uint64_t next = 1;
-    for (const Table& table : tables) {
-      if (table.shelf != shelf) continue;
-      // An open that needed no salvage has checked the files already.
-      if (database_.salvaged() && tables_.IsLost(table)) continue;
-      OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, table.first_slot));
-      next = table.last_slot + 1;
-    }
-    const uint64_t end = shelf == v1::SHELF_LOGGED ? buffered.first : kLastSlot;
-    OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, end));
-  }
-  return absl::OkStatus();
+absl::Status Reclaimer::CommitMoves(
+    const std::vector<ChunkIndex::Move>& moves) {
+  if (copies_ == nullptr || !copies_->has_unsealed_chunks())
+    return absl::OkStatus();
+  OCTO_ASSIGN_OR_RETURN(const uint64_t end_slot, copies_->Seal(""));
+  OCTO_RETURN_IF_ERROR(copies_->Write());
+  CrashPoint("node.pack.copied");
+  OCTO_RETURN_IF_ERROR(index_.Relocate(moves));
+  tables_.SetFileBytes(copies_->table(),
+                       end_slot - copies_->table().first_slot);
+  static auto& rewritten =
+      CounterMetric("octo_node_rewritten_bytes_total",
+                    "Chunk bytes copied to reclaim space, or after a crash.");
+  for (const ChunkIndex::Move& move : moves)
+    rewritten.Increment(static_cast<double>(BytesOf(move.to)));
+  return copies_->full() ? FinishTable() : absl::OkStatus();
 }
 
 }  // namespace octo::node

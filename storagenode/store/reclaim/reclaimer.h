@@ -1,71 +1,70 @@
-// Gives back the space of deleted chunks and keeps table files few.
+// Gives back the space of deleted chunks.
 //
-// It copies the chunks still in use to a new packed table, points the index at
-// the copies, and drops tables in which no slot is in use. Unlike RocksDB's
-// compaction this writes a byte once more, not once per level, needs room for
-// only one table, and is not stopped by a damaged block.
+// It copies the chunks still in use to an open table of its own, points the
+// index at the copies, and drops tables in which no slot is in use. Keeping
+// them apart from new chunks, which are the likeliest to be deleted, spares
+// them being copied again. Unlike RocksDB's compaction this needs room for only
+// one table, and is not stopped by a damaged block.
 #pragma once
 
-#include <atomic>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "storagenode/store/chunk_index.h"
 #include "storagenode/store/disk_space.h"
-#include "storagenode/store/reclaim/table_map.h"
+#include "storagenode/store/group_committer.h"
+#include "storagenode/store/reclaim/write_allowance.h"
+#include "storagenode/store/table/table_map.h"
+#include "storagenode/store/table/table_writer.h"
 
 namespace octo::node {
 
-// The slot after the last one that a table or the index knows on `shelf`.
-uint64_t FirstUnusedSlot(v1::Shelf shelf, const TableMap& tables,
-                         const ChunkIndex& index);
-
-// For one thread, except where it says otherwise.
+// For one thread.
 class Reclaimer {
  public:
-  struct Conditions {
-    // Fresh slots from here up may be in a table, but not yet in the index.
-    uint64_t first_pending_fresh_slot = 0;
-    // See ReclaimLimits for these three.
-    uint64_t backlog_tables = 1;
-    bool thorough = false;
-    bool lull = false;
-    std::function<bool()> stopping;
-  };
-
   Reclaimer(RocksInstance& database, ChunkIndex& index, TableMap& tables,
-            const DiskSpace& space);
+            const DiskSpace& space, GroupCommitter& committer,
+            WriteAllowance& allowance)
+      : database_(database),
+        index_(index),
+        tables_(tables),
+        space_(space),
+        committer_(committer),
+        allowance_(allowance) {}
 
-  // Does a bounded piece of work. True if there may be more.
-  absl::StatusOr<bool> Step(const Conditions& conditions);
+  // Does a bounded piece of work. True if there may be more. For `thorough`
+  // see ReclaimLimits.
+  absl::StatusOr<bool> Step(bool thorough,
+                            const std::function<bool()>& stopping);
 
-  // Marks the chunks whose table file is lost, or unknown to the database. Call
-  // it before the first write.
-  absl::Status FindLostChunks();
-
-  // Whether fresh tables arrive faster than they are packed. Thread-safe.
-  bool behind() const { return behind_; }
+  // Finishes the table that takes the copies, if there is one.
+  absl::Status FinishTable();
 
  private:
   // False if time ran out first.
-  bool SurveyTables(uint64_t first_pending_fresh_slot);
+  bool SurveyTables();
   absl::StatusOr<TableUsage> Measure(const Table& table) const;
-  absl::Status DropUnused(absl::Span<const Table> tables);
+  absl::Status DropUnused(const std::vector<Table>& tables);
   void PurgeDroppedFiles();
-  absl::Status Rewrite(absl::Span<const Table> tables,
+  absl::Status Rewrite(const Table& table,
                        const std::function<bool()>& stopping);
-  absl::Status MarkSlotsDamaged(v1::Shelf shelf, uint64_t first, uint64_t end);
+  // Adds to `moves`, unless the chunk has gone or is damaged.
+  absl::Status Copy(uint64_t chunk_id, std::vector<ChunkIndex::Move>& moves);
+  // Makes the copies durable, and then points the index at them.
+  absl::Status CommitMoves(const std::vector<ChunkIndex::Move>& moves);
 
   RocksInstance& database_;
   ChunkIndex& index_;
   TableMap& tables_;
   const DiskSpace& space_;
-  uint64_t next_packed_slot_;
-  bool packed_changed_ = true;
+  GroupCommitter& committer_;
+  WriteAllowance& allowance_;
+  // Null until there is something to copy.
+  std::unique_ptr<TableWriter> copies_;
   absl::Time purge_at_ = absl::InfiniteFuture();
-  std::atomic<bool> behind_ = false;
 };
 
 }  // namespace octo::node

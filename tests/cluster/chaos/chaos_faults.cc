@@ -25,7 +25,7 @@ bool RotRows(const TestDaemon& node, codec::Random random) {
        std::filesystem::directory_iterator(node.dir() + "/db")) {
     std::error_code gone;
     const uint64_t size = entry.file_size(gone);
-    if (gone || entry.path().extension() != ".sst" || size < 1 << 20) continue;
+    if (gone || !IsTable(entry.path()) || size < 1 << 20) continue;
     std::fstream file(entry.path(), std::ios::in | std::ios::out);
     for (int i = 0; i < 32; ++i) {
       const auto at = static_cast<std::streamoff>(random.Next() % size);

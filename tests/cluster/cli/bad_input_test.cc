@@ -154,9 +154,9 @@ TEST(BadInputTest, ANodeRefusesTooLittleMemoryAndAFolderOfAnotherFormat) {
   ExpectOneLine(RunProgram(node, {.environment = {"OCTO_NODE_MEMORY=1MiB"}}), 2,
                 "--memory");
 
-  const std::string format = "octothorpe node format 2\n";
+  const std::string format = "octothorpe node format 3\n";
   WriteFile(dir + "/FORMAT", format);
-  ExpectOneLine(RunProgram(node), 1, "format 2");
+  ExpectOneLine(RunProgram(node), 1, "format 3");
   EXPECT_EQ(FolderBytes(dir), format.size());
 }
 

@@ -1,10 +1,12 @@
 // What a node promises as a process: through crashes, floods and a full disk.
+#include <csignal>
 #include <fstream>
 #include <future>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "client/client.h"
+#include "common/base/files.h"
 #include "common/process/crash_point.h"
 #include "tests/cluster/inventory.h"
 
@@ -20,7 +22,7 @@ StartOptions CrashAt(const std::string& point) {
 TEST(NodeFaultsTest, APutSurvivesACrashAtEachStepOfAWrite) {
   TestCluster cluster({.nodes = 4});
   cluster.CreateBucket("b", "rs-2-1");
-  // Chunks of the first go through the log, and those of the second bypass it.
+  // Chunks of the first go through the page cache, those of the second not.
   const std::vector<std::string> objects = {SeededBytes(1, 50'000),
                                             SeededBytes(2, 5'000'000)};
   std::vector<std::pair<std::string, int>> stored;
@@ -101,6 +103,27 @@ TEST(NodeFaultsTest, ARecodeSurvivesACrashAtEachOfItsSteps) {
               code);
     EXPECT_TRUE(cluster.Holds("b", "k", data));
   }
+}
+
+TEST(NodeFaultsTest, AFolderIsFormat1OnlyWithoutOpenTables) {
+  TestCluster cluster({.nodes = 3});
+  cluster.CreateBucket("b", "rs-2-1");
+  TestDaemon& node = cluster.node(0);
+  const auto format = [&] { return Must(ReadFile(node.dir() + "/FORMAT")); };
+  const std::string data = SeededBytes(1, 1'000'000);
+  ASSERT_OK(cluster.Put("b", "k", data));
+  node.Stop();
+  EXPECT_EQ(format(), "octothorpe node format 1\n");
+
+  node.Restart(CrashAt("node.table.complete"));
+  ASSERT_OK(cluster.Put("b", "later", data));
+  ASSERT_EQ(kill(node.pid(), SIGTERM), 0);
+  EXPECT_EQ(node.WaitForExit(), kCrashPointExitCode);
+  EXPECT_EQ(format(), "octothorpe node format 2\n");
+  node.Restart();
+  cluster.node(1).Kill();
+  EXPECT_TRUE(cluster.Holds("b", "k", data));
+  EXPECT_TRUE(cluster.Holds("b", "later", data));
 }
 
 TEST(NodeFaultsTest, ReclaimingSpaceSurvivesACrashAtEachOfItsSteps) {

@@ -15,7 +15,7 @@ int Rot(const TestDaemon& node) {
   int tables = 0;
   for (const auto& entry :
        std::filesystem::recursive_directory_iterator(node.dir())) {
-    if (entry.path().extension() != ".sst" || entry.file_size() < 512 << 10) {
+    if (!IsTable(entry.path()) || entry.file_size() < 512 << 10) {
       continue;
     }
     std::fstream file(entry.path(), std::ios::in | std::ios::out);

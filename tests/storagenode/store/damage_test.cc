@@ -41,21 +41,20 @@ class DamageTest : public StoreTest {
     return {};
   }
   Spot FindRow(uint64_t id, Shape shape, uint32_t row,
-               const std::string& files = ".sst") const {
+               const std::string& files = "") const {
     return Find(files, SampleChunk(id, shape).bytes.substr(
                            size_t{row} * shape.row_bytes, 32));
   }
 
-  // Leaves the store closed, with everything in tables.
+  // Leaves the store closed, with everything in finished tables.
   void Settle() {
     Close();
-    const absl::Duration usual =
-        std::exchange(options_.idle_after, absl::ZeroDuration());
-    store();
-    ASSERT_TRUE(
-        Eventually([&] { return fs::file_size(Files(".log").front()) == 0; }));
-    Close();
-    options_.idle_after = usual;
+    const DiskSpace space(options_);
+    ASSERT_OK(Must(RocksInstance::Open(options_, space))->FlushAll());
+  }
+
+  bool ComesToReport(const Ids& ids) {
+    return Eventually([&] { return DamagedIds() == ids; });
   }
 };
 
@@ -99,37 +98,50 @@ TEST_F(DamageTest, WritingADamagedChunkAgainMendsIt) {
   EXPECT_EQ(store().State().chunk_bytes, kLarge.bytes());
 }
 
-TEST_F(DamageTest, PackingReportsDamageKeepsTheSoundRowsAndGoesOn) {
-  Fill(1, 4, kLarge);
-  const Spot spot = FindRow(2, kLarge, 5);
+TEST_F(DamageTest, AReadThatTheReaderChecksNeitherFindsNorReportsDamage) {
+  Fill(1, 1, kSmall);
+  const Spot spot = FindRow(1, kSmall, 2);
   Flip(spot.path, spot.offset);
-  Fill(5, 40, kLarge);
-  ASSERT_TRUE(Eventually([&] { return Files(".sst").size() < 26; }));
-  EXPECT_EQ(DamagedIds(), Ids{2});
+  RowsRead read;
+  EXPECT_OK(Read(1, {0, 1, 2, 3}, &read, RowCheck::kByReader));
+  EXPECT_EQ(read.checksums, SampleChunk(1, kSmall).checksums);
+  EXPECT_EQ(DamagedIds(), Ids{});
+  EXPECT_EQ(ReadBack(1, kSmall).code(), StatusCode::kDataLoss);
+}
+
+TEST_F(DamageTest, ARewriteReportsDamageKeepsTheSoundRowsAndGoesOn) {
+  Fill(1, 16, kLarge);
+  const Spot spot = FindRow(2, kLarge, 5, ".sst");
+  Flip(spot.path, spot.offset);
+  ASSERT_OK(store().Remove({8, 9, 10, 11, 12, 13, 14, 15}));
+  ASSERT_TRUE(ComesToReport({2}));
   EXPECT_OK(Read(2, {4, 6}));
-  for (uint64_t id = 3; id <= 40; ++id) EXPECT_OK(ReadBack(id, kLarge));
   ASSERT_OK(store().Remove({2}));
   EXPECT_TRUE(Eventually([&] { return !fs::exists(spot.path); }));
+  for (uint64_t id : {1, 3, 7, 16}) EXPECT_OK(ReadBack(id, kLarge));
 }
 
 TEST_F(DamageTest, OpeningReportsTheChunksOfMissingAndShortTables) {
+  UseOneTablePerChunk();
   Fill(1, 4, kLarge);
   Close();
   fs::resize_file(FindRow(2, kLarge, 0).path, 50'000);
   fs::remove(FindRow(4, kLarge, 0).path);
-  EXPECT_EQ(DamagedIds(), (Ids{2, 4}));
+  EXPECT_TRUE(ComesToReport({2, 4}));
   EXPECT_EQ(ReadBack(2, kLarge).code(), StatusCode::kDataLoss);
   EXPECT_EQ(ReadBack(4, kLarge).code(), StatusCode::kDataLoss);
   EXPECT_OK(ReadBack(3, kLarge));
+  const std::string cut = FindRow(2, kLarge, 0).path;
   ASSERT_OK(store().Remove({2, 4}));
-  Fill(5, 40, kLarge);
-  ASSERT_TRUE(Eventually([&] { return Files(".sst").size() < 26; }));
+  Fill(5, 10, kLarge);
+  ASSERT_TRUE(Eventually([&] { return !fs::exists(cut); }));
   Close();
   EXPECT_EQ(store().State().fault, "");
   EXPECT_EQ(store().State().damaged_count, 0);
 }
 
-TEST_F(DamageTest, ATableCutShortWhileItIsOpenIsReported) {
+TEST_F(DamageTest, ATableCutShortWhileTheStoreRunsIsReported) {
+  UseOneTablePerChunk();
   Fill(1, 12, kLarge);
   for (uint64_t id = 1; id <= 12; ++id) {
     ASSERT_OK(ReadBack(id, kLarge));
@@ -138,31 +150,70 @@ TEST_F(DamageTest, ATableCutShortWhileItIsOpenIsReported) {
   }
 }
 
-TEST_F(DamageTest, VerifyingNoticesATableDeletedWhileItIsOpen) {
+TEST_F(DamageTest, VerifyingNoticesATableDeletedWhileTheStoreRuns) {
+  UseOneTablePerChunk();
   Fill(1, 2, kLarge);
   ASSERT_OK(ReadBack(1, kLarge));
   fs::remove(FindRow(1, kLarge, 0).path);
-  EXPECT_TRUE(Eventually([&] { return !store().Verify(1).ok(); }));
+  EXPECT_FALSE(store().Verify(1).ok());
   EXPECT_EQ(DamagedIds(), Ids{1});
 }
 
+TEST_F(DamageTest, AnOpenTableThatIsDeletedTakesNoMoreWrites) {
+  Fill(1, 2, kLarge);
+  fs::remove(Files(".open").front());
+  EXPECT_FALSE(Put(3, kLarge).ok());
+  EXPECT_TRUE(ComesToReport({1, 2}));
+  EXPECT_TRUE(Eventually([&] { return Put(3, kLarge).ok(); }));
+  EXPECT_OK(ReadBack(3, kLarge));
+}
+
+TEST_F(DamageTest, AnOpenTableThatRocksDbCouldNotTakeIsCopiedInstead) {
+  Fill(1, 2, kLarge);
+  const std::string table = Files(".open").front();
+  Flip(table, 20);
+  Fill(3, 16, kLarge);
+  EXPECT_TRUE(Eventually([&] { return !fs::exists(table); }));
+  EXPECT_EQ(store().State().fault, "");
+  for (uint64_t id = 1; id <= 16; ++id) EXPECT_OK(ReadBack(id, kLarge));
+}
+
+TEST_F(DamageTest, DamageToAnOpenTableCostsOnlyTheChunksThatItHits) {
+  Fill(1, 8, kLarge);
+  Kill();
+  // As after a power cut, only the table knows of them.
+  fs::resize_file(Files(".log").front(), 0);
+  const Spot row = FindRow(2, kLarge, 3);
+  Flip(row.path, row.offset);
+  const Spot list = Find(".open", "key-5");
+  Flip(list.path, list.offset);
+  fs::resize_file(row.path, fs::file_size(row.path) - 5000);
+  for (uint64_t id : {1, 3, 4, 6, 7}) EXPECT_OK(ReadBack(id, kLarge));
+  for (uint64_t id : {2, 5, 8})
+    EXPECT_EQ(store().Check(id).code(), StatusCode::kNotFound) << id;
+  EXPECT_EQ(store().State().chunk_count, 5);
+  EXPECT_EQ(store().State().fault, "");
+}
+
 TEST_F(DamageTest, ADamagedLogLosesOnlyTheRecordsNearTheDamage) {
-  Fill(1, 20, kSmall);
+  options_.table_bytes = 1 << 30;
+  Fill(1, 1000, {1, 100});
   Close();
-  const Spot spot = FindRow(5, kSmall, 1, ".log");
+  const Spot spot = Find(".log", "key-500");
   Flip(spot.path, spot.offset);
   // A flush that the same power cut interrupted is no reason to read all
   // tables.
   test::WriteFile(options_.folder + "/db/000099.sst", "half a table");
   uint64_t held = 0;
-  for (uint64_t id = 1; id <= 20; ++id) held += ReadBack(id, kSmall).ok();
+  for (uint64_t id = 1; id <= 1000; ++id) held += ReadBack(id, {1, 100}).ok();
   EXPECT_FALSE(fs::exists(options_.folder + "/db/lost"));
-  EXPECT_EQ(store().Check(5).code(), StatusCode::kNotFound);
-  EXPECT_GE(held, 17);
+  EXPECT_EQ(store().Check(500).code(), StatusCode::kNotFound);
+  // RocksDB skips the rest of a block of 32 KiB.
+  EXPECT_GE(held, 800);
   EXPECT_EQ(store().State().chunk_count, held);
-  Fill(1, 21, kSmall);
+  Fill(1, 1001, {1, 100});
   Close();
-  for (uint64_t id = 1; id <= 21; ++id) EXPECT_OK(ReadBack(id, kSmall));
+  for (uint64_t id = 1; id <= 1001; ++id) EXPECT_OK(ReadBack(id, {1, 100}));
 }
 
 TEST_F(DamageTest, ADamagedManifestIsRebuiltWithoutLoss) {
@@ -177,6 +228,7 @@ TEST_F(DamageTest, ADamagedManifestIsRebuiltWithoutLoss) {
     Fill(last + 1, last + 10, kSmall);
     Fill(last + 11, last + 30, kLarge);
     last += 30;
+    if (last % 60 == 0) Kill();
     Close();
     fault(Files("MANIFEST").front());
     ASSERT_EQ(store().State().fault, "");
@@ -188,10 +240,12 @@ TEST_F(DamageTest, ADamagedManifestIsRebuiltWithoutLoss) {
 }
 
 TEST_F(DamageTest, AManifestIsRebuiltWhenTheLogRepeatsATable) {
-  // Packing flushes the index, and the small chunks keep the log alive.
-  Fill(1, 2, kSmall);
-  Fill(3, 40, kLarge);
-  ASSERT_TRUE(Eventually([&] { return Files(".sst").size() < 16; }));
+  // A rewrite flushes the index, and the headers keep the log alive.
+  Fill(101, 110, kLarge);
+  Fill(1, 40, kLarge);
+  const std::string table = FindRow(101, kLarge, 0).path;
+  ASSERT_OK(store().Remove({101, 102, 103, 104, 105, 106, 107, 108, 109, 110}));
+  ASSERT_TRUE(Eventually([&] { return !fs::exists(table); }));
   Fill(41, 42, kSmall);
   Close();
   fs::remove(Files("MANIFEST").front());
@@ -203,11 +257,12 @@ TEST_F(DamageTest, AManifestIsRebuiltWhenTheLogRepeatsATable) {
 
 // That looks like a crash, after which RocksDB drops the tables it had begun.
 TEST_F(DamageTest, AManifestCutShortLosesItsLastTablesAndSaysSo) {
+  UseOneTablePerChunk();
   Fill(1, 8, kLarge);
   Close();
   const std::string manifest = Files("MANIFEST").front();
   fs::resize_file(manifest, fs::file_size(manifest) - 10);
-  EXPECT_EQ(DamagedIds(), Ids{8});
+  EXPECT_TRUE(ComesToReport({8}));
   for (uint64_t id = 1; id <= 7; ++id) EXPECT_OK(ReadBack(id, kLarge));
   ASSERT_OK(Put(8, kLarge));
   EXPECT_OK(ReadBack(8, kLarge));
@@ -216,8 +271,12 @@ TEST_F(DamageTest, AManifestCutShortLosesItsLastTablesAndSaysSo) {
 TEST_F(DamageTest, ADamagedIndexIsAFaultButSoundChunksAreStillServed) {
   Fill(1, 200, {1, 100});
   Settle();
-  const Spot spot = Find(".sst", "key-100");
-  Flip(spot.path, spot.offset);
+  // The table of rows, which is the largest, has a copy of each header.
+  const std::vector<std::string> tables = Files(".sst");
+  for (size_t i = 1; i < tables.size(); ++i) {
+    const Spot spot = Find(fs::path(tables[i]).filename(), "key-100");
+    if (!spot.path.empty()) Flip(spot.path, spot.offset);
+  }
   EXPECT_EQ(store().Verify(100).status().code(), StatusCode::kDataLoss);
   EXPECT_NE(store().State().fault, "");
   EXPECT_EQ(store().State().free_bytes, 0);
@@ -229,15 +288,17 @@ TEST_F(DamageTest, ADamagedIndexIsAFaultButSoundChunksAreStillServed) {
 TEST_F(DamageTest, ARecordOfAnotherVersionIsAFaultAndCostsNoRows) {
   Fill(1, 1, kLarge);
   Close();
-  const std::string slot_key("s\1\0\0\0\0\0\0\0\1", 10);
   const auto set_version = [&](char version) {
     const DiskSpace space(options_);
     const auto database = Must(RocksInstance::Open(options_, space));
-    std::string value;
-    ASSERT_TRUE(database->db().Get({}, slot_key, &value).ok());
+    const std::unique_ptr<rocksdb::Iterator> slot(
+        database->db().NewIterator({}));
+    slot->Seek("s");
+    ASSERT_TRUE(slot->Valid() && slot->key().starts_with("s"));
+    std::string value = slot->value().ToString();
     value.front() = version;
     rocksdb::WriteBatch batch;
-    batch.Put(slot_key, value);
+    batch.Put(slot->key(), value);
     ASSERT_OK(database->Write(batch));
   };
   set_version(2);
@@ -260,10 +321,11 @@ TEST_F(DamageTest, ADatabaseThatCannotBeOpenedIsAFault) {
 // Whatever is hit, a chunk is right, reported or absent: see ReadBack.
 TEST_F(DamageTest, RandomDamageNeverYieldsWrongBytes) {
   const auto shape = [](uint64_t id) { return id % 2 ? kSmall : kLarge; };
+  options_.table_bytes = 256 << 10;
   for (uint64_t id = 1; id <= 40; ++id) ASSERT_OK(Put(id, shape(id)));
   Settle();
   for (uint64_t id = 41; id <= 50; ++id) ASSERT_OK(Put(id, shape(id)));
-  Close();
+  Kill();
   fs::rename(options_.folder, sandbox_.Path("sound"));
   options_.idle_after = absl::ZeroDuration();
   for (int seed = 1; seed <= 24; ++seed) {

@@ -22,7 +22,6 @@ class FullDiskTest : public StoreTest {
       GTEST_SKIP() << "cannot mount a tmpfs here: " << std::strerror(errno);
     }
     options_ = {.folder = options_.folder,
-                .bypass_log_bytes = kLarge.bytes(),
                 .idle_after = absl::Milliseconds(500)};
   }
   void TearDown() override {
@@ -76,6 +75,11 @@ TEST_F(FullDiskTest, KeepsRoomToReclaimSpaceThoughAskedForNoReserve) {
 
 TEST_F(FullDiskTest, RecoversWhenSomethingElseHasTakenTheReserve) {
   const uint64_t last = FillUp();
+  ASSERT_TRUE(Eventually([&] {
+    std::error_code absent;
+    return std::filesystem::file_size(options_.folder + "/ballast", absent) ==
+           (256 + 1280) << 10;
+  }));
   Close();
   TakeAllTheSpace();
   ExpectRecoveryByDeleting(last);

@@ -1,11 +1,14 @@
 #include <atomic>
 #include <deque>
+#include <filesystem>
+#include <fstream>
 #include <mutex>
 #include <random>
 #include <set>
 #include <thread>
 
 #include "common/base/checksum.h"
+#include "storagenode/store/database/rocks_instance.h"
 #include "tests/storagenode/store/store_fixture.h"
 #include "tests/support/volatile_disk.h"
 
@@ -17,14 +20,24 @@ Shape ShapeOf(uint64_t id) { return id % 2 ? kSmall : kLarge; }
 class PowerLossTest : public StoreTest {
  protected:
   PowerLossTest() {
-    // The disk does not model the renaming of a folder.
-    store();
-    Close();
-    options_.env = disk_.env();
-    options_.packed_table_bytes = 512 << 10;
+    StartAfresh();
+    options_.table_bytes = 512 << 10;
     options_.idle_after = absl::ZeroDuration();
   }
   ~PowerLossTest() override { Close(); }
+
+  void StartAfresh() {
+    Close();
+    disk_.RestorePower();
+    std::filesystem::remove_all(options_.folder + "/db");
+    last_id_ = 0;
+    kept_.clear();
+    // The disk does not model the renaming of a folder.
+    options_.env = nullptr;
+    store();
+    Close();
+    options_.env = disk_.env();
+  }
 
   // Writes and removes until the power fails, noting what was acknowledged.
   void Work() {
@@ -36,6 +49,22 @@ class PowerLossTest : public StoreTest {
       const std::lock_guard lock(mutex_);
       (remove ? removed_ : kept_).insert(id);
     }
+  }
+
+  // After this many more syncs.
+  void CutPowerAtSync(int count) {
+    syncs_left_ = count;
+    disk_.BeforeSync([this] {
+      if (syncs_left_-- == 0) disk_.CutPower();
+    });
+  }
+
+  // Leaves the store closed.
+  void Reboot(uint64_t seed) {
+    disk_.CutPower();
+    Close();
+    disk_.BeforeSync(nullptr);
+    disk_.RestorePower(seed);
   }
 
   void ExpectAllAcknowledged() {
@@ -55,27 +84,23 @@ class PowerLossTest : public StoreTest {
 
   test::VolatileDisk disk_;
   std::atomic<uint64_t> last_id_ = 0;
+  std::atomic<int> syncs_left_ = 0;
   std::mutex mutex_;
   std::set<uint64_t> kept_;
   std::set<uint64_t> removed_;
 };
 
-// Each start finds tables to pack, so cuts fall within rewrites too.
+// Each start finds tables to rewrite, so cuts fall within rewrites too.
 TEST_F(PowerLossTest, KeepsWhatWasAcknowledgedWhereverTheCutFalls) {
-  for (uint64_t seed = 1; seed <= 15; ++seed) {
+  for (uint64_t seed = 1; seed <= 30; ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
     options_.direct_io = seed % 4 != 0;
     store();
-    std::atomic<int> syncs_left = std::mt19937(seed)() % 40;
-    disk_.BeforeSync([&] {
-      if (syncs_left-- == 0) disk_.CutPower();
-    });
+    CutPowerAtSync(static_cast<int>(std::mt19937(seed)() % 60));
     std::thread other([&] { Work(); });
     Work();
     other.join();
-    Close();
-    disk_.BeforeSync(nullptr);
-    disk_.RestorePower(seed);
+    Reboot(seed);
     if (seed % 3 == 0) {
       ASSERT_NO_FATAL_FAILURE(ExpectAllAcknowledged());
       Close();
@@ -84,32 +109,100 @@ TEST_F(PowerLossTest, KeepsWhatWasAcknowledgedWhereverTheCutFalls) {
   EXPECT_GT(kept_.size(), 10);
 }
 
-TEST_F(PowerLossTest, KeepsChunksThroughACutAtEachStepOfARewrite) {
-  for (int step = 0; step < 14; ++step) {
+TEST_F(PowerLossTest, KeepsChunksThroughACutAtEachStepOfFinishingATable) {
+  options_.idle_after = absl::InfiniteDuration();
+  UseOneTablePerChunk();
+  int acknowledged = 0;
+  bool finished = false;
+  for (int step = 0; !finished; ++step) {
     SCOPED_TRACE(step);
-    options_.packed_table_bytes = 1 << 30;
-    for (int i = 0; i < 10; ++i) {
+    StartAfresh();
+    store();
+    CutPowerAtSync(step);
+    const uint64_t id = ++last_id_;
+    if (Put(id, kLarge).ok()) kept_.insert(id);
+    acknowledged += static_cast<int>(kept_.size());
+    finished = syncs_left_ >= 0;
+    Reboot(step);
+    ASSERT_NO_FATAL_FAILURE(ExpectAllAcknowledged());
+  }
+  EXPECT_GT(acknowledged, 3);
+}
+
+TEST_F(PowerLossTest, KeepsChunksThroughACutAtEachStepOfARewrite) {
+  options_.idle_after = absl::InfiniteDuration();
+  bool finished = false;
+  for (int step = 0; !finished; ++step) {
+    SCOPED_TRACE(step);
+    StartAfresh();
+    for (int i = 0; i < 6; ++i) {
       const uint64_t id = ++last_id_;
       ASSERT_OK(Put(id, ShapeOf(id)));
       kept_.insert(id);
     }
-    Close();
-    options_.packed_table_bytes = 512 << 10;
-    std::atomic<int> syncs_left = step;
-    disk_.BeforeSync([&] {
-      if (syncs_left-- == 0) disk_.CutPower();
-    });
+    // The next start rewrites the table that this abandons.
+    Kill();
+    const std::string abandoned = Files(".open").front();
+    const auto rewritten = [&] { return !std::filesystem::exists(abandoned); };
+    CutPowerAtSync(step);
     store();
-    // The last steps may lie beyond the work that there is.
-    static_cast<void>(
-        test::Eventually([&] { return syncs_left < 0; }, absl::Seconds(1)));
-    disk_.CutPower();
-    Close();
-    disk_.BeforeSync(nullptr);
-    disk_.RestorePower(step);
-    options_.packed_table_bytes = 1 << 30;
+    ASSERT_TRUE(
+        test::Eventually([&] { return syncs_left_ < 0 || rewritten(); }));
+    finished = syncs_left_ >= 0;
+    Reboot(step);
+    ASSERT_NO_FATAL_FAILURE(ExpectAllAcknowledged());
+    ASSERT_TRUE(test::Eventually(rewritten));
     ASSERT_NO_FATAL_FAILURE(ExpectAllAcknowledged());
   }
+}
+
+TEST_F(PowerLossTest, KeepsWhatAKilledProcessLeftUnsynced) {
+  options_.idle_after = absl::InfiniteDuration();
+  // With a damaged chunk the table stays, so nothing else syncs the index.
+  Fill(100, 100, kLarge);
+  std::fstream(Files(".open").front()).seekp(50'000) << "damage";
+  ASSERT_FALSE(store().Verify(100).ok());
+  Fill(1, 3, kSmall);
+  Kill();
+  ASSERT_OK(store().Remove({3}));
+  Reboot(0);
+  for (uint64_t id = 1; id <= 2; ++id) EXPECT_OK(ReadBack(id, kSmall));
+  EXPECT_EQ(store().Check(3).code(), absl::StatusCode::kNotFound);
+  EXPECT_EQ(store().State().chunk_count, 3);
+}
+
+TEST_F(PowerLossTest, KeepsItsTotalsWhenAnOlderLogLosesItsEnd) {
+  options_.idle_after = absl::InfiniteDuration();
+  options_.table_bytes = 1 << 30;
+  Fill(1, 1, kSmall);
+  const std::string older = Files(".log").front();
+  const uint64_t first_chunk_end = std::filesystem::file_size(older);
+  Fill(2, 5, kSmall);
+  Kill();
+  {
+    // The latest totals reach a newer log.
+    const DiskSpace space(options_);
+    const auto database = test::Must(RocksInstance::Open(options_, space));
+    std::string totals;
+    ASSERT_TRUE(database->db().Get({}, "t", &totals).ok());
+    ASSERT_TRUE(database->db().Put({}, "t", totals).ok());
+  }
+  std::filesystem::resize_file(older, first_chunk_end);
+  for (uint64_t id = 1; id <= 5; ++id) EXPECT_OK(ReadBack(id, kSmall));
+  EXPECT_EQ(store().State().chunk_count, 5);
+}
+
+TEST_F(PowerLossTest, WritesEachByteOnceWithOneSyncForAChunk) {
+  options_.idle_after = absl::InfiniteDuration();
+  options_.table_bytes = 16 << 20;
+  Fill(1, 1, kLarge);
+  const uint64_t syncs = disk_.syncs();
+  Fill(2, 101, kLarge);
+  EXPECT_EQ(disk_.syncs() - syncs, 100);
+  const uint64_t written = disk_.written_bytes();
+  Fill(102, 401, kLarge);
+  Close();
+  EXPECT_LE(disk_.written_bytes() - written, 300 * kLarge.bytes() * 104 / 100);
 }
 
 TEST_F(PowerLossTest, KeepsACode) {
@@ -122,7 +215,7 @@ TEST_F(PowerLossTest, KeepsACode) {
 
 TEST_F(PowerLossTest, WritersWhoArriveTogetherShareASync) {
   options_.idle_after = absl::InfiniteDuration();
-  options_.bypass_log_bytes = 1 << 20;
+  options_.table_bytes = 1 << 30;
   store();
   const uint64_t before = disk_.syncs();
   disk_.BeforeSync([] { absl::SleepFor(absl::Milliseconds(200)); });

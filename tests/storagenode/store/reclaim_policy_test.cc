@@ -8,93 +8,72 @@ namespace octo::node {
 namespace {
 
 constexpr uint64_t kMiB = 1 << 20;
-constexpr ReclaimLimits kBusy = {.packed_table_bytes = 100 * kMiB,
-                                 .write_buffer_bytes = 12 * kMiB,
-                                 .room_bytes = 1000 * kMiB};
+constexpr ReclaimLimits kBusy = {.table_bytes = 100 * kMiB,
+                                 .room_bytes = 1000 * kMiB,
+                                 .free_bytes = 100'000 * kMiB};
 
 // Of chunks of 1 MiB.
-Table TableOf(v1::Shelf shelf, uint64_t chunks, uint64_t in_use) {
-  return {.shelf = shelf,
+Table TableOf(uint64_t chunks, uint64_t in_use,
+              Table::State state = Table::State::kFinished) {
+  return {.state = state,
           .file_bytes = chunks * kMiB,
-          .first_slot = 1,
-          .last_slot = chunks,
-          .settled = true,
           .usage = TableUsage{in_use, in_use * kMiB}};
 }
 
+// How many chunks are in use in the chosen table; -1 if there is none.
+int64_t Chosen(const std::vector<Table>& tables, const ReclaimLimits& limits) {
+  const std::optional<Table> table = ChooseRewrite(tables, limits);
+  return table.has_value() ? static_cast<int64_t>(table->usage->chunks) : -1;
+}
+
 TEST(ReclaimPolicyTest, LeavesALittleGarbageUntilTheNodeIsIdle) {
-  const std::vector<Table> tables = {TableOf(v1::SHELF_PACKED, 100, 80),
-                                     TableOf(v1::SHELF_PACKED, 100, 97)};
+  const std::vector<Table> tables = {TableOf(100, 80), TableOf(100, 97)};
   ReclaimLimits limits = kBusy;
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 0);
+  EXPECT_EQ(Chosen(tables, limits), -1);
   limits.thorough = true;
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 1);
+  EXPECT_EQ(Chosen(tables, limits), 80);
 }
 
-TEST(ReclaimPolicyTest, TakesTheEmptiestTablesThatThereIsRoomFor) {
-  const std::vector<Table> tables = {TableOf(v1::SHELF_PACKED, 100, 50),
-                                     TableOf(v1::SHELF_PACKED, 100, 10)};
+TEST(ReclaimPolicyTest, TakesTheEmptiestTableThatThereIsRoomFor) {
+  const std::vector<Table> tables = {TableOf(20, 10), TableOf(100, 30)};
   ReclaimLimits limits = kBusy;
-  limits.room_bytes = 55 * kMiB;
-  const std::vector<Table> chosen = ChooseRewrite(tables, limits);
-  ASSERT_EQ(chosen.size(), 1);
-  EXPECT_EQ(chosen[0].usage->chunks, 10);
+  EXPECT_EQ(Chosen(tables, limits), 30);
+  limits.room_bytes = 25 * kMiB;
+  EXPECT_EQ(Chosen(tables, limits), 10);
 }
 
-TEST(ReclaimPolicyTest, PacksFreshTablesOnceTheyFillALargeOne) {
-  std::vector<Table> tables(24, TableOf(v1::SHELF_FRESH, 4, 4));
-  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 0);
-  tables.resize(40, tables[0]);
-  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 25);
-}
-
-TEST(ReclaimPolicyTest, LetsABacklogOfFreshTablesWaitUnlessTheyAreMany) {
+TEST(ReclaimPolicyTest, RewritesNoTableForBeingSmall) {
   ReclaimLimits limits = kBusy;
-  limits.backlog_tables = 10;
-  std::vector<Table> tables(249, TableOf(v1::SHELF_FRESH, 4, 4));
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 0);
+  limits.thorough = true;
+  EXPECT_EQ(Chosen(std::vector(10'000, TableOf(1, 1)), limits), -1);
+}
+
+TEST(ReclaimPolicyTest, RewritesAnAbandonedTableUnlessItHoldsDamage) {
+  std::vector<Table> tables = {TableOf(50, 50, Table::State::kAbandoned)};
+  EXPECT_EQ(Chosen(tables, kBusy), 50);
+  tables[0].usage->has_damage = true;
+  EXPECT_EQ(Chosen(tables, kBusy), -1);
+}
+
+TEST(ReclaimPolicyTest, LetsAnOpenTableGatherGarbageUnderWrites) {
+  EXPECT_EQ(Chosen({TableOf(10, 5, Table::State::kOpen)}, kBusy), -1);
+  EXPECT_EQ(Chosen({TableOf(20, 10, Table::State::kOpen)}, kBusy), 10);
+}
+
+TEST(ReclaimPolicyTest, IsBehindWithMuchGarbageOrLittleSpace) {
+  std::vector<Table> tables(128, TableOf(100, 50));
+  EXPECT_FALSE(IsBehind(tables, kBusy));
+  ReclaimLimits nearly_full = kBusy;
+  nearly_full.free_bytes = 6000 * kMiB;
+  EXPECT_TRUE(IsBehind(tables, nearly_full));
   tables.push_back(tables[0]);
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 25);
-  tables.assign(513, TableOf(v1::SHELF_FRESH, 1, 1));
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 100);
+  EXPECT_TRUE(IsBehind(tables, kBusy));
 }
 
-TEST(ReclaimPolicyTest, PacksTheBacklogInALull) {
+TEST(ReclaimPolicyTest, IsNotBehindWithGarbageThatOnlyAnIdleNodeCollects) {
   ReclaimLimits limits = kBusy;
-  limits.backlog_tables = 10;
-  limits.lull = true;
-  const std::vector<Table> tables(25, TableOf(v1::SHELF_FRESH, 4, 4));
-  EXPECT_EQ(ChooseRewrite(tables, limits).size(), 25);
-}
-
-TEST(ReclaimPolicyTest, SlowsWritersAtTheSameBacklogInALullOrNot) {
-  for (const bool lull : {false, true}) {
-    ReclaimLimits limits = kBusy;
-    limits.backlog_tables = 4;
-    limits.lull = lull;
-    std::vector<Table> tables(174, TableOf(v1::SHELF_FRESH, 4, 4));
-    EXPECT_FALSE(IsBehind(tables, limits));
-    tables.resize(176, tables[0]);
-    EXPECT_TRUE(IsBehind(tables, limits));
-  }
-}
-
-TEST(ReclaimPolicyTest, SlowsWritersWhenFreshTablesAreTooMany) {
-  ReclaimLimits limits = kBusy;
-  limits.packed_table_bytes = 1024 * kMiB;
-  std::vector<Table> tables(1024, TableOf(v1::SHELF_FRESH, 2, 2));
-  EXPECT_FALSE(IsBehind(tables, limits));
-  tables.push_back(tables[0]);
-  EXPECT_TRUE(IsBehind(tables, limits));
-}
-
-TEST(ReclaimPolicyTest, PacksLoggedTablesOnlyWhenTheyAreManyOrSmall) {
-  std::vector<Table> tables(8000, TableOf(v1::SHELF_LOGGED, 10, 10));
-  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 0);
-  tables.resize(8200, tables[0]);
-  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 10);
-  tables.assign(40, TableOf(v1::SHELF_LOGGED, 1, 1));
-  EXPECT_EQ(ChooseRewrite(tables, kBusy).size(), 20);
+  limits.thorough = true;
+  EXPECT_FALSE(IsBehind(std::vector(1000, TableOf(100, 80)), limits));
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
 #include "common/base/bytes.h"
 #include "common/base/checksum.h"
 #include "common/base/files.h"
@@ -39,16 +40,24 @@ absl::Status SampleChunk::PutIn(ChunkStore& store) const {
 StoreTest::StoreTest()
     : options_{.folder = sandbox_.Path("node"),
                .reserve_bytes = 0,
-               .bypass_log_bytes = kLarge.bytes(),
-               .packed_table_bytes = 2 << 20,
-               .busy_backlog_tables = 1,
-               .idle_after = absl::InfiniteDuration()} {
+               .table_bytes = 2 << 20,
+               .idle_after = absl::InfiniteDuration(),
+               .check_folder = [this] {
+                 return killed_ ? absl::UnavailableError("killed")
+                                : absl::OkStatus();
+               }} {
   test::Must(CreateFolders(options_.folder));
 }
 
 ChunkStore& StoreTest::store() {
   if (store_ == nullptr) store_ = std::make_unique<ChunkStore>(options_);
   return *store_;
+}
+
+void StoreTest::Kill() {
+  killed_ = true;
+  Close();
+  killed_ = false;
 }
 
 absl::Status StoreTest::Put(uint64_t id, Shape shape) {
@@ -61,15 +70,18 @@ void StoreTest::Fill(uint64_t first, uint64_t last, Shape shape) {
 
 absl::StatusOr<std::string> StoreTest::Read(uint64_t id,
                                             const std::vector<uint32_t>& rows,
-                                            RowsRead* details) {
+                                            RowsRead* details, RowCheck check) {
   std::string bytes;
-  const auto read = store().Read(id, rows, [&](size_t size) {
-    bytes.resize(size);
-    return bytes.data();
-  });
+  const auto read = store().Read(
+      id, rows,
+      [&](size_t size) {
+        bytes.resize(size);
+        return bytes.data();
+      },
+      check);
   if (!read.ok()) return read.status();
   if (details != nullptr) *details = *read;
-  return bytes;
+  return absl::StrJoin(read->rows, "");
 }
 
 absl::Status StoreTest::ReadBack(uint64_t id, Shape shape) {

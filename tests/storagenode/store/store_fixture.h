@@ -1,6 +1,7 @@
 // A chunk store in a temporary folder, and chunks to fill it with.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -19,8 +20,7 @@ struct Shape {
   uint64_t bytes() const { return uint64_t{alpha} * row_bytes; }
 };
 
-// With the fixture's options, a lone write of the first goes through the log,
-// and one of the second bypasses it.
+// The first goes through the page cache, and the second bypasses it.
 inline constexpr Shape kSmall = {4, 4096};
 inline constexpr Shape kLarge = {16, 8192};
 
@@ -42,13 +42,17 @@ class StoreTest : public testing::Test {
   // Opens it if it is closed.
   ChunkStore& store();
   void Close() { store_.reset(); }
+  // Closes it as a crash would, leaving its tables open.
+  void Kill();
+  void UseOneTablePerChunk() { options_.table_bytes = 1; }
 
   absl::Status Put(uint64_t id, Shape shape);
   // Chunks `first` to `last`; throws on failure.
   void Fill(uint64_t first, uint64_t last, Shape shape);
   absl::StatusOr<std::string> Read(uint64_t id,
                                    const std::vector<uint32_t>& rows,
-                                   RowsRead* details = nullptr);
+                                   RowsRead* details = nullptr,
+                                   RowCheck check = RowCheck::kByNode);
   // The status of reading all of it. Wrong bytes fail the test.
   absl::Status ReadBack(uint64_t id, Shape shape);
   std::vector<uint64_t> DamagedIds();
@@ -61,6 +65,7 @@ class StoreTest : public testing::Test {
   StoreOptions options_;
 
  private:
+  std::atomic<bool> killed_ = false;
   std::unique_ptr<ChunkStore> store_;
 };
 

@@ -1,12 +1,11 @@
 #include <dlfcn.h>
 
-#include <algorithm>
-#include <atomic>
 #include <filesystem>
-#include <random>
-#include <thread>
+#include <numeric>
 
 #include "common/base/checksum.h"
+#include "storagenode/store/chunk_index.h"
+#include "storagenode/store/table/rows.h"
 #include "tests/storagenode/store/store_fixture.h"
 
 namespace octo::node {
@@ -24,7 +23,9 @@ TEST_F(StoreTest, KeepsChunksOfEveryShapeAcrossARestart) {
     ASSERT_OK(Put(i + 1, shapes[i]));
     bytes += shapes[i].bytes();
   }
-  for (int start = 0; start < 2; ++start, Close()) {
+  for (int start = 0; start < 3; ++start) {
+    if (start == 1) Kill();
+    if (start == 2) Close();
     for (size_t i = 0; i < shapes.size(); ++i) {
       EXPECT_OK(ReadBack(i + 1, shapes[i]));
       EXPECT_EQ(Must(store().Verify(i + 1)), shapes[i].bytes());
@@ -39,7 +40,6 @@ TEST_F(StoreTest, KeepsChunksOfEveryShapeAcrossARestart) {
 
 TEST_F(StoreTest, ReadsOnlyTheNamedRowsFromTheDisk) {
   constexpr Shape kShape = {64, 16384};
-  options_.packed_table_bytes = 1 << 30;
   Fill(1, 3, kShape);
   const SampleChunk chunk(2, kShape);
   const std::vector<uint32_t> rows = {0, 1, 2,  3,  4,  5,  6,
@@ -48,7 +48,10 @@ TEST_F(StoreTest, ReadsOnlyTheNamedRowsFromTheDisk) {
   for (uint32_t row : rows) {
     expected += chunk.bytes.substr(size_t{row} * 16384, 16384);
   }
+  // Chunk 2 is in a finished table, and chunk 3 in the open one.
   RowsRead read;
+  ASSERT_OK(Read(3, rows, &read));
+  EXPECT_LE(read.disk_read_bytes, expected.size() * 103 / 100);
   EXPECT_TRUE(Must(Read(2, rows, &read)) == expected);
   EXPECT_EQ(read.checksums[9], chunk.checksums[20]);
   EXPECT_GE(read.disk_read_bytes, expected.size());
@@ -140,104 +143,73 @@ TEST_F(StoreTest, KeepsCodes) {
   EXPECT_EQ(store().GetCode(1).status().code(), StatusCode::kNotFound);
 }
 
-TEST_F(StoreTest, PacksSmallTablesIntoFewLargeOnes) {
-  Fill(1, 96, kLarge);
-  EXPECT_TRUE(Eventually([&] { return Files(".sst").size() <= 24; }));
-  for (uint64_t id = 1; id <= 96; ++id) EXPECT_OK(ReadBack(id, kLarge));
-}
-
-TEST_F(StoreTest, PacksOnlyAFullBacklogWhileItIsBusy) {
-  options_.busy_backlog_tables = 4;
-  Fill(1, 60, kLarge);
-  std::vector<std::string> tables = Files(".sst");
-  tables.resize(60);
-  const auto left = [&] {
-    return std::ranges::count_if(tables, [](const std::string& file) {
-      return std::filesystem::exists(file);
-    });
-  };
-  // Between dropping these two tables, the store has had its chance to pack.
-  for (const int id : {60, 59}) {
-    ASSERT_OK(store().Remove({static_cast<uint64_t>(id)}));
-    ASSERT_TRUE(Eventually([&] { return left() < id; }));
-  }
-  EXPECT_EQ(left(), 58);
-  Fill(61, 70, kLarge);
-  EXPECT_TRUE(Eventually([&] { return left() < 58; }));
-}
-
-TEST_F(StoreTest, PacksABacklogOnceItIsIdle) {
-  options_.busy_backlog_tables = 4;
-  options_.idle_after = absl::Milliseconds(200);
-  Fill(1, 48, kLarge);
-  EXPECT_TRUE(Eventually([&] { return Files(".sst").size() <= 24; }));
-}
-
-TEST_F(StoreTest, AReadFollowsAChunkThatIsPackedUnderIt) {
-  Fill(1, 1, kLarge);
-  const std::string table = Files(".sst").front();
-  std::string bytes;
-  // This runs after the chunk has been looked up, and before it is read.
-  const auto allocate = [&](size_t size) {
-    if (bytes.empty()) std::thread([&] { Fill(2, 24, kLarge); }).join();
-    EXPECT_TRUE(Eventually([&] { return !std::filesystem::exists(table); }));
-    bytes.resize(size);
-    return bytes.data();
-  };
-  EXPECT_OK(store().Read(1, {0}, allocate));
-  EXPECT_TRUE(bytes ==
-              SampleChunk(1, kLarge).bytes.substr(0, kLarge.row_bytes));
-  EXPECT_EQ(store().State().damaged_count, 0);
-}
-
-TEST_F(StoreTest, GivesBackTheSpaceOfEverySecondChunk) {
-  options_.idle_after = absl::Milliseconds(200);
-  Fill(1, 64, kLarge);
-  Fill(65, 464, kSmall);
-  ASSERT_TRUE(Eventually([&] { return Files(".sst").size() <= 24; }));
-  std::vector<uint64_t> odd;
-  std::vector<uint64_t> even;
-  for (uint64_t id = 1; id <= 464; ++id) (id % 2 ? odd : even).push_back(id);
-  ASSERT_OK(store().Remove(odd));
-  // The work that is left must not depend on memory.
+TEST_F(StoreTest, HandsFullTablesToRocksDbWithOneRowToAKey) {
+  Fill(1, 40, kLarge);
+  EXPECT_EQ(Files(".open").size(), 1);
   Close();
-  constexpr uint64_t kEmptyFolder = 512 << 10;
-  const uint64_t live = store().State().chunk_bytes;
-  EXPECT_TRUE(Eventually(
-      [&] { return FolderBytes() < live * 105 / 100 + kEmptyFolder; }));
-  for (uint64_t id : even) EXPECT_OK(ReadBack(id, id > 64 ? kSmall : kLarge));
-  ASSERT_OK(store().Remove(even));
-  EXPECT_TRUE(Eventually([&] { return FolderBytes() < kEmptyFolder; }));
+  EXPECT_EQ(Files(".open").size(), 0);
+  const DiskSpace space(options_);
+  const auto database = Must(RocksInstance::Open(options_, space));
+  EXPECT_EQ(TableMap(*database).List().size(), 3);
+  const ChunkIndex index(*database, nullptr, absl::ZeroDuration());
+  for (uint64_t id = 1; id <= 40; ++id) {
+    const v1::ChunkRecord chunk = Must(index.Find(id));
+    std::string bytes;
+    for (uint32_t row = 0; row < kLarge.alpha; ++row) {
+      std::string value;
+      ASSERT_TRUE(database->db()
+                      .Get({}, database->rows(chunk.shelf()),
+                           RowKey(chunk.slot(), row), &value)
+                      .ok());
+      bytes += value.substr(kRowChecksumBytes);
+    }
+    EXPECT_TRUE(bytes == SampleChunk(id, kLarge).bytes) << id;
+  }
 }
 
-TEST_F(StoreTest, ServesWritersReadersAndDeletersWhileItRewrites) {
-  options_.idle_after = absl::ZeroDuration();
-  options_.packed_table_bytes = 512 << 10;
-  store();
-  const absl::Time end = absl::Now() + absl::Seconds(2);
-  std::atomic<uint64_t> kept = 0;
-  std::vector<std::thread> threads;
-  for (uint64_t thread = 1; thread <= 4; ++thread) {
-    threads.emplace_back([&, thread] {
-      std::mt19937_64 random(thread);
-      const auto shape = [](uint64_t id) { return id % 3 ? kSmall : kLarge; };
-      std::vector<uint64_t> held;
-      for (uint64_t id = thread << 20; absl::Now() < end; ++id) {
-        ASSERT_OK(Put(id, shape(id)));
-        held.push_back(id);
-        std::shuffle(held.begin(), held.end(), random);
-        if (held.size() > 20) {
-          ASSERT_OK(store().Remove({held.back()}));
-          held.pop_back();
-        }
-        for (uint64_t old : held) ASSERT_OK(store().Verify(old));
-      }
-      kept += held.size();
-    });
+TEST_F(StoreTest, ReadsATableThatRocksDbHasRewritten) {
+  Fill(1, 20, kLarge);
+  Close();
+  {
+    const DiskSpace space(options_);
+    const auto database = Must(RocksInstance::Open(options_, space));
+    rocksdb::CompactRangeOptions all;
+    all.bottommost_level_compaction =
+        rocksdb::BottommostLevelCompaction::kForce;
+    ASSERT_TRUE(database->db()
+                    .CompactRange(all, database->rows(v1::SHELF_PACKED),
+                                  nullptr, nullptr)
+                    .ok());
+    ASSERT_EQ(TableMap(*database).List().size(), 1);
   }
-  for (std::thread& thread : threads) thread.join();
-  EXPECT_EQ(store().State().chunk_count, kept);
-  EXPECT_EQ(store().State().damaged_count, 0);
+  std::vector<uint32_t> rows(kLarge.alpha);
+  std::iota(rows.begin(), rows.end(), 0);
+  for (uint64_t id = 1; id <= 20; ++id) {
+    EXPECT_TRUE(Must(Read(id, rows, nullptr, RowCheck::kByReader)) ==
+                SampleChunk(id, kLarge).bytes);
+    EXPECT_OK(store().Verify(id));
+  }
+}
+
+TEST_F(StoreTest, SaysWhetherItLeavesOpenTables) {
+  std::vector<bool> marks;
+  options_.mark_open_tables = [&](bool open) {
+    marks.push_back(open);
+    return absl::OkStatus();
+  };
+  Fill(1, 2, kLarge);
+  Kill();
+  EXPECT_EQ(marks, std::vector{true});
+  const std::string abandoned = Files(".open").front();
+  store();
+  ASSERT_TRUE(Eventually([&] { return !std::filesystem::exists(abandoned); }));
+  Close();
+  EXPECT_EQ(marks, (std::vector{true, true, false}));
+
+  options_.mark_open_tables = [](bool) { return absl::UnavailableError("no"); };
+  EXPECT_FALSE(Put(3, kLarge).ok());
+  EXPECT_OK(ReadBack(2, kLarge));
+  EXPECT_EQ(Files(".open").size(), 0);
 }
 
 #ifndef OCTO_NO_FAST_CRC32C

@@ -1,0 +1,60 @@
+// Bytes on their way to a file, aligned as O_DIRECT needs them.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <memory>
+#include <new>
+
+#include "absl/strings/string_view.h"
+
+namespace octo::node {
+
+// The most that a disk tears in a power cut, and the unit of direct I/O.
+inline constexpr size_t kPageBytes = 4096;
+
+constexpr size_t PageStart(size_t offset) {
+  return offset - offset % kPageBytes;
+}
+constexpr size_t PageEnd(size_t offset) {
+  return PageStart(offset + kPageBytes - 1);
+}
+
+class PageBuffer {
+ public:
+  absl::string_view view() const { return {bytes_.get(), size_}; }
+
+  void Append(absl::string_view bytes) {
+    if (bytes.empty()) return;
+    const size_t size = size_ + bytes.size();
+    if (size > capacity_) Reallocate(std::max(size, capacity_ * 3 / 2));
+    std::memcpy(bytes_.get() + size_, bytes.data(), bytes.size());
+    size_ = size;
+  }
+  // Keeps the memory for the next bytes.
+  void Truncate(size_t size) { size_ = size; }
+  void ShrinkToFit() {
+    if (capacity_ > PageEnd(size_)) Reallocate(size_);
+  }
+
+ private:
+  static constexpr std::align_val_t kAlignment{kPageBytes};
+  struct Free {
+    void operator()(char* bytes) const { ::operator delete(bytes, kAlignment); }
+  };
+
+  void Reallocate(size_t capacity) {
+    capacity_ = PageEnd(capacity);
+    std::unique_ptr<char, Free> bytes(
+        static_cast<char*>(::operator new(capacity_, kAlignment)));
+    std::copy_n(bytes_.get(), size_, bytes.get());
+    bytes_ = std::move(bytes);
+  }
+
+  std::unique_ptr<char, Free> bytes_;
+  size_t size_ = 0;
+  size_t capacity_ = 0;
+};
+
+}  // namespace octo::node
