@@ -3,6 +3,8 @@
 // The two take turns within each benchmark and are timed in thread CPU time, so
 // that other work on the machine slows both alike. Speeds count the stripe's
 // data for encoding and decoding, and the rebuilt chunk for repair.
+// Multiplications are for one byte of each chunk, so ISA-L's are k times the
+// number of chunks computed.
 
 #include <benchmark/benchmark.h>
 #include <isa-l/erasure_code.h>
@@ -19,11 +21,13 @@
 #include "codec/kernel.h"
 #include "codec/plan.h"
 #include "codec/random.h"
+#include "codec/stripe_layout.h"
 
 namespace octo::codec {
 namespace {
 
 constexpr size_t kBytesPerTurn = size_t{64} << 20;
+constexpr size_t kColdBytes = size_t{160} << 20;
 
 const Code& CodeNamed(const std::string& name) {
   static std::map<std::string, std::shared_ptr<const Code>> codes;
@@ -31,32 +35,39 @@ const Code& CodeNamed(const std::string& name) {
   return *codes[name];
 }
 
-// n chunks of random bytes, end to end and aligned to a cache line.
-class Stripe {
+// Stripes of random bytes, with their chunks end to end and aligned to a cache
+// line.
+class Stripes {
  public:
-  Stripe(int n, size_t chunk_bytes) : words_((n * chunk_bytes + 64) / 8) {
+  Stripes(size_t count, int n, size_t chunk_bytes)
+      : words_((count * n * chunk_bytes + 64) / 8), chunks_(count) {
     Random random(1);
     for (uint64_t& word : words_) word = random.Next();
-    auto* start = reinterpret_cast<uint8_t*>(words_.data());
-    start += -reinterpret_cast<uintptr_t>(start) % 64;
-    for (int j = 0; j < n; ++j) chunks_.push_back(start + j * chunk_bytes);
+    auto* next = reinterpret_cast<uint8_t*>(words_.data());
+    next += -reinterpret_cast<uintptr_t>(next) % 64;
+    for (std::vector<uint8_t*>& chunks : chunks_) {
+      for (int j = 0; j < n; ++j, next += chunk_bytes) chunks.push_back(next);
+    }
   }
 
-  const std::vector<uint8_t*>& chunks() const { return chunks_; }
+  // For each stripe, its chunks.
+  const std::vector<std::vector<uint8_t*>>& chunks() const { return chunks_; }
 
  private:
   std::vector<uint64_t> words_;
-  std::vector<uint8_t*> chunks_;
+  std::vector<std::vector<uint8_t*>> chunks_;
 };
+
+using Run = std::function<void()>;
 
 // ISA-L computing the chunks `lost` from the first k others. Its speed does not
 // depend on the coefficients, and its tables are made outside the timing.
-std::function<void()> IsalRun(const Code& code, const Stripe& stripe,
-                              ChunkSet lost, size_t chunk_bytes) {
+Run IsalRun(const Code& code, const std::vector<uint8_t*>& chunks,
+            ChunkSet lost, size_t chunk_bytes) {
   std::vector<uint8_t*> inputs;
   std::vector<uint8_t*> outputs;
   for (int j = 0; j < code.n(); ++j) {
-    (HasChunk(lost, j) ? outputs : inputs).push_back(stripe.chunks()[j]);
+    (HasChunk(lost, j) ? outputs : inputs).push_back(chunks[j]);
   }
   const int k = code.k();
   const int rows = CountChunks(lost);
@@ -76,10 +87,12 @@ double CpuSeconds() {
          static_cast<double>(now.tv_nsec) * 1e-9;
 }
 
-double SecondsPerRun(const std::function<void()>& run, size_t repeats) {
+double SecondsPerRun(const std::vector<Run>& runs, size_t repeats) {
   const double start = CpuSeconds();
-  for (size_t i = 0; i < repeats; ++i) run();
-  return (CpuSeconds() - start) / static_cast<double>(repeats);
+  for (size_t i = 0; i < repeats; ++i) {
+    for (const Run& run : runs) run();
+  }
+  return (CpuSeconds() - start) / static_cast<double>(repeats * runs.size());
 }
 
 double Median(std::vector<double> values) {
@@ -87,22 +100,26 @@ double Median(std::vector<double> values) {
   return values[values.size() / 2];
 }
 
-void Compute(benchmark::State& state, const std::string& name, ChunkSet lost) {
-  const Code& code = CodeNamed(name);
-  const size_t chunk_bytes = static_cast<size_t>(state.range(0)) << 10;
-  const size_t sub_chunk_bytes = chunk_bytes / code.alpha();
-  const Stripe stripe(code.n(), chunk_bytes);
+// Each turn goes through `stripe_count` different stripes.
+void Compare(benchmark::State& state, const Code& code, ChunkSet lost,
+             size_t sub_chunk_bytes, size_t stripe_count) {
+  const size_t chunk_bytes = sub_chunk_bytes * code.alpha();
+  const Stripes stripes(stripe_count, code.n(), chunk_bytes);
   const auto plan = PlanRepair(code, lost, code.all_chunks()).value();
-  const auto table =
-      SubChunkTable(stripe.chunks(), code.alpha(), sub_chunk_bytes);
-  const std::function<void()> ours = [&] {
-    if (!plan->Execute(table, sub_chunk_bytes).ok()) {
-      state.SkipWithError("the plan did not run");
-    }
-  };
-  const std::function<void()> isal = IsalRun(code, stripe, lost, chunk_bytes);
+  std::vector<Run> ours;
+  std::vector<Run> isal;
+  for (const std::vector<uint8_t*>& chunks : stripes.chunks()) {
+    ours.emplace_back(
+        [&, table = SubChunkTable(chunks, code.alpha(), sub_chunk_bytes)] {
+          if (!plan->Execute(table, sub_chunk_bytes).ok()) {
+            state.SkipWithError("the plan did not run");
+          }
+        });
+    isal.push_back(IsalRun(code, chunks, lost, chunk_bytes));
+  }
 
-  const size_t repeats = kBytesPerTurn / (code.k() * chunk_bytes) + 1;
+  const size_t repeats =
+      kBytesPerTurn / (stripe_count * code.k() * chunk_bytes) + 1;
   std::vector<double> our_seconds;
   std::vector<double> isal_seconds;
   for ([[maybe_unused]] auto turn : state) {
@@ -116,6 +133,25 @@ void Compute(benchmark::State& state, const std::string& name, ChunkSet lost) {
   state.counters["GBps"] = gigabytes / Median(our_seconds);
   state.counters["isal_GBps"] = gigabytes / Median(isal_seconds);
   state.counters["vs_isal"] = Median(isal_seconds) / Median(our_seconds);
+  state.counters["multiplications"] =
+      static_cast<double>(plan->multiplications()) / code.alpha();
+}
+
+// One stripe again and again, so that it stays in the cache as far as it fits.
+void ComputeWarm(benchmark::State& state, const std::string& name,
+                 ChunkSet lost) {
+  const Code& code = CodeNamed(name);
+  Compare(state, code, lost, (state.range(0) << 10) / code.alpha(), 1);
+}
+
+// Stripes cut as a put cuts them, and too many for the cache.
+void ComputeCold(benchmark::State& state, const std::string& name,
+                 ChunkSet lost) {
+  const Code& code = CodeNamed(name);
+  const size_t stripe_bytes = state.range(0) << 10;
+  Compare(state, code, lost,
+          SubChunkBytes(code.k(), code.alpha(), stripe_bytes),
+          kColdBytes / stripe_bytes);
 }
 
 void PlanFromCache(benchmark::State& state, const std::string& name) {
@@ -142,13 +178,24 @@ void Create(benchmark::State& state, const std::string& name) {
 }
 
 void RegisterCompute(const char* job, const std::string& name, ChunkSet lost) {
-  benchmark::RegisterBenchmark(absl::StrCat(job, "/", name).c_str(), Compute,
-                               name, lost)
+  benchmark::RegisterBenchmark(absl::StrCat(job, "/", name).c_str(),
+                               ComputeWarm, name, lost)
       ->ArgName("chunk_KiB")
       ->Arg(64)
       ->Arg(1024)
       ->Arg(4096)
       ->Iterations(41)
+      ->UseManualTime()
+      ->Unit(benchmark::kMicrosecond);
+}
+
+void RegisterCold(const char* job, const std::string& name, ChunkSet lost,
+                  int stripe_kib) {
+  benchmark::RegisterBenchmark(absl::StrCat("cold_", job, "/", name).c_str(),
+                               ComputeCold, name, lost)
+      ->ArgName("stripe_KiB")
+      ->Arg(stripe_kib)
+      ->Iterations(15)
       ->UseManualTime()
       ->Unit(benchmark::kMicrosecond);
 }
@@ -169,6 +216,14 @@ void RegisterAll() {
                                  name, ChunkBit(0));
     benchmark::RegisterBenchmark(label("plan_two_losses").c_str(), LoadAndPlan,
                                  name, ChunkBit(0) | ChunkBit(5));
+  }
+  // The default code, and the forms that it takes for shorter stripes.
+  for (const auto& [job, lost] : jobs) {
+    RegisterCold(job, "rs-10-4", lost, 128);
+    RegisterCold(job, "htecx-10-4-4", lost, 256);
+    RegisterCold(job, "htecx-10-4-16", lost, 1024);
+    RegisterCold(job, "htecx-10-4-64", lost, 8 << 10);
+    RegisterCold(job, "htecx-10-4-64", lost, 40 << 10);
   }
   // The default, and the searches that take longest among the published codes.
   for (const std::string name :
