@@ -28,9 +28,9 @@ IsalTables MakeIsalTables() {
 void GfMultiplyAdd(uint8_t factor, const uint8_t* source, uint8_t* target,
                    size_t length) {
 #if defined(__x86_64__)
-  static const bool use_gfni = gfni::Supported();
+  static const bool use_gfni = gfni::SupportedWithAvx512();
   if (use_gfni) {
-    gfni::MultiplyAdd(factor, source, target, length);
+    gfni::MultiplyAddWithAvx512(factor, source, target, length);
     return;
   }
 #endif

@@ -10,11 +10,20 @@ namespace octo::codec {
 namespace {
 
 constexpr size_t kCacheLineBytes = 64;
-// One window of all buffers should fit in this much of the L2 cache. But below
-// a page each, the hardware prefetcher loses more than the cache gains.
+// A window is the range of bytes that all operations run over before they move
+// on. One window of all buffers should fit in this much of the L2 cache.
 constexpr size_t kCacheBytes = size_t{512} << 10;
-constexpr size_t kMinWindowBytes = 4096;
+constexpr size_t kPageBytes = 4096;
 constexpr size_t kPrefetchedOperands = 24;
+
+// With many buffers the window would be so short that the hardware prefetcher
+// loses more than the cache gains. The AVX2 kernels read only a few buffers at
+// a time, so they finish each sooner and need longer ones.
+size_t MinWindowBytes() {
+  const Kernel kernel = SupportedKernels().back();
+  const bool avx2 = kernel == Kernel::kAvx2 || kernel == Kernel::kAvx2Gfni;
+  return avx2 ? 4 * kPageBytes : kPageBytes;
+}
 
 }  // namespace
 
@@ -53,7 +62,11 @@ Program::Program(const std::vector<Step>& steps,
     }
     operations_.push_back(
         {DotProduct(step.matrix), step.matrix.columns(), step.matrix.rows()});
-    multiplications_ += step.matrix.rows() * step.matrix.columns();
+    // A plan that only adds still counts, as multiplications by one.
+    const DotProduct& product = operations_.back().product;
+    multiplications_ += product.xor_only()
+                            ? step.matrix.rows() * step.matrix.columns()
+                            : product.multiplications();
   }
 }
 
@@ -68,7 +81,7 @@ size_t Program::memory_bytes() const {
 size_t Program::WindowBytes(size_t length) const {
   const size_t share = kCacheBytes / (table_buffers_ + scratch_buffers_);
   return std::min(length,
-                  std::max(kMinWindowBytes, share - share % kMinWindowBytes));
+                  std::max(MinWindowBytes(), share - share % kPageBytes));
 }
 
 void Program::RunWindow(absl::Span<uint8_t* const> operands,
@@ -76,8 +89,8 @@ void Program::RunWindow(absl::Span<uint8_t* const> operands,
   for (const Operation& operation : operations_) {
     uint8_t* const* inputs = operands.data();
     operands.remove_prefix(operation.inputs + operation.outputs);
-    // The next operation starts on pages of its own. Touching them now hides
-    // the TLB misses; prefetching more than that measured no faster.
+    // The next operation uses other pages. Touching each now lets the CPU look
+    // up its address while this one computes.
     for (const uint8_t* upcoming : operands.subspan(0, kPrefetchedOperands)) {
       __builtin_prefetch(upcoming, 0, 2);
     }
@@ -95,7 +108,8 @@ absl::Status Program::Run(absl::Span<uint8_t* const> table,
   if (length == 0 || operations_.empty()) return absl::OkStatus();
 
   const size_t window = WindowBytes(length);
-  // An odd number of lines keeps the scratch buffers in different cache sets.
+  // An odd number of cache lines apart, the scratch buffers do not compete for
+  // the same sets of the cache.
   const size_t stride = ((window / kCacheLineBytes + 1) | 1) * kCacheLineBytes;
   size_t space = scratch_buffers_ * stride + kCacheLineBytes;
   const auto storage = std::make_unique_for_overwrite<uint8_t[]>(space);

@@ -4,24 +4,20 @@
 
 #include <immintrin.h>
 
-#include <algorithm>
 #include <array>
 
 #include "codec/field.h"
+#include "codec/simd/avx2_ops.h"
 
-// Only these functions use the instructions, so the library runs on any x86.
-#define OCTO_GFNI __attribute__((target("avx512f,avx512bw,gfni")))
-#define OCTO_GFNI_INLINE OCTO_GFNI __attribute__((always_inline)) inline
+#define OCTO_AVX512_GFNI __attribute__((target("avx512f,avx512bw,gfni")))
+#define OCTO_AVX512_GFNI_INLINE \
+  OCTO_AVX512_GFNI __attribute__((always_inline)) inline
 
 namespace octo::codec::gfni {
 namespace {
 
-constexpr size_t kVectorBytes = 64;
-// 4 x 4 sums, two inputs of 4 vectors and two matrices fit the 32 registers.
-constexpr int kMaxOutputs = 4;
-constexpr int kUnroll = 4;
-constexpr int kXorOfThree = 0x96;
-
+// Bit `out` of a product is the parity of the input and byte 7 - `out` of the
+// matrix.
 constexpr std::array<uint64_t, 256> MakeBitMatrices() {
   std::array<uint64_t, 256> matrices{};
   for (int factor = 0; factor < 256; ++factor) {
@@ -37,123 +33,127 @@ constexpr std::array<uint64_t, 256> MakeBitMatrices() {
 
 constexpr std::array<uint64_t, 256> kBitMatrices = MakeBitMatrices();
 
-__mmask64 FirstBytes(size_t count) {
-  return count >= kVectorBytes ? ~__mmask64{0} : (__mmask64{1} << count) - 1;
-}
-
-OCTO_GFNI_INLINE __m512i Broadcast(uint64_t matrix) {
-  __m512i vector = _mm512_set1_epi64(static_cast<int64_t>(matrix));
-  // Keeps it in a register: some assemblers get the displacement of a broadcast
-  // memory operand of GF2P8AFFINEQB wrong.
-  asm("" : "+v"(vector));
-  return vector;
-}
-
-OCTO_GFNI_INLINE __m512i Times(__m512i bytes, __m512i matrix) {
-  return _mm512_gf2p8affine_epi64_epi8(bytes, matrix, 0);
-}
-
-// Computes kVectors vectors of each output, starting at byte `at`.
-template <int kOutputs, int kVectors>
-OCTO_GFNI_INLINE void Tile(const uint64_t* matrices,
-                           const uint8_t* const* inputs, int input_count,
-                           uint8_t* const* outputs, size_t at, __mmask64 mask) {
-  __m512i sums[kOutputs * kVectors];
-#pragma GCC unroll 16
-  for (__m512i& sum : sums) sum = _mm512_setzero_si512();
-  __m512i a[kVectors];
-  __m512i b[kVectors];
-  int i = 0;
-  for (; i + 1 < input_count; i += 2) {
-#pragma GCC unroll 4
-    for (int v = 0; v < kVectors; ++v) {
-      const size_t offset = at + v * kVectorBytes;
-      a[v] = _mm512_maskz_loadu_epi8(mask, inputs[i] + offset);
-      b[v] = _mm512_maskz_loadu_epi8(mask, inputs[i + 1] + offset);
-    }
-#pragma GCC unroll 4
-    for (int o = 0; o < kOutputs; ++o) {
-      const __m512i first = Broadcast(matrices[o * input_count + i]);
-      const __m512i second = Broadcast(matrices[o * input_count + i + 1]);
-#pragma GCC unroll 4
-      for (int v = 0; v < kVectors; ++v) {
-        __m512i& sum = sums[o * kVectors + v];
-        sum = _mm512_ternarylogic_epi64(sum, Times(a[v], first),
-                                        Times(b[v], second), kXorOfThree);
-      }
+std::vector<uint64_t> MakeTables(const Matrix& factors) {
+  std::vector<uint64_t> tables;
+  tables.reserve(static_cast<size_t>(factors.rows()) * factors.columns());
+  for (int c = 0; c < factors.columns(); ++c) {
+    for (int r = 0; r < factors.rows(); ++r) {
+      tables.push_back(kBitMatrices[factors.at(r, c)]);
     }
   }
-  if (i < input_count) {
-#pragma GCC unroll 4
-    for (int v = 0; v < kVectors; ++v) {
-      a[v] = _mm512_maskz_loadu_epi8(mask, inputs[i] + at + v * kVectorBytes);
-#pragma GCC unroll 4
-      for (int o = 0; o < kOutputs; ++o) {
-        sums[o * kVectors + v] ^=
-            Times(a[v], Broadcast(matrices[o * input_count + i]));
-      }
-    }
-  }
-#pragma GCC unroll 4
-  for (int o = 0; o < kOutputs; ++o) {
-#pragma GCC unroll 4
-    for (int v = 0; v < kVectors; ++v) {
-      _mm512_mask_storeu_epi8(outputs[o] + at + v * kVectorBytes, mask,
-                              sums[o * kVectors + v]);
-    }
-  }
+  return tables;
 }
 
-template <int kOutputs>
-OCTO_GFNI void Pass(const uint64_t* matrices, const uint8_t* const* inputs,
-                    int input_count, uint8_t* const* outputs, size_t length) {
-  size_t at = 0;
-  for (; at + kUnroll * kVectorBytes <= length; at += kUnroll * kVectorBytes) {
-    Tile<kOutputs, kUnroll>(matrices, inputs, input_count, outputs, at,
-                            ~__mmask64{0});
+namespace with_avx2 {
+
+#define OCTO_SIMD_TARGET __attribute__((target("avx2,gfni")))
+
+struct Ops : simd::Avx2BitMatrixOps {
+  OCTO_SIMD_TARGET __attribute__((always_inline)) static Vector MultiplyAdd(
+      Vector sum, Vector part, Vector factor) {
+    return sum ^ _mm256_gf2p8affine_epi64_epi8(part, factor, 0);
   }
-  for (; at < length; at += kVectorBytes) {
-    Tile<kOutputs, 1>(matrices, inputs, input_count, outputs, at,
-                      FirstBytes(length - at));
+};
+
+#include "codec/simd/pass_loop.h"
+
+}  // namespace with_avx2
+
+namespace with_avx512 {
+
+struct Ops {
+  using Vector = __m512i;
+  // 4 x 4 sums, two inputs of 4 vectors and two matrices fit the 32 registers.
+  static constexpr int kVectors = 4;
+  // The compiler adds the two products with one instruction, VPTERNLOG.
+  static constexpr int kInputs = 2;
+  static constexpr bool kPrefetches = false;
+  static constexpr int kParts = 1;
+  static constexpr int kPartWords = 1;
+
+  static __mmask64 Mask(size_t bytes) {
+    return bytes >= sizeof(Vector) ? ~__mmask64{0}
+                                   : (__mmask64{1} << bytes) - 1;
   }
+
+  static OCTO_AVX512_GFNI_INLINE Vector Load(const uint8_t* from,
+                                             size_t bytes) {
+    return _mm512_maskz_loadu_epi8(Mask(bytes), from);
+  }
+
+  static OCTO_AVX512_GFNI_INLINE void Store(uint8_t* to, Vector vector,
+                                            size_t bytes) {
+    _mm512_mask_storeu_epi8(to, Mask(bytes), vector);
+  }
+
+  static OCTO_AVX512_GFNI_INLINE Vector Part(Vector input, int /*part*/) {
+    return input;
+  }
+
+  static OCTO_AVX512_GFNI_INLINE Vector Factor(const uint64_t* table) {
+    Vector vector = _mm512_set1_epi64(static_cast<int64_t>(*table));
+    // Keeps it in a register: some assemblers get the displacement of a
+    // broadcast memory operand of GF2P8AFFINEQB wrong.
+    asm("" : "+v"(vector));
+    return vector;
+  }
+
+  static OCTO_AVX512_GFNI_INLINE Vector MultiplyAdd(Vector sum, Vector part,
+                                                    Vector factor) {
+    return sum ^ _mm512_gf2p8affine_epi64_epi8(part, factor, 0);
+  }
+};
+
+#define OCTO_SIMD_TARGET OCTO_AVX512_GFNI
+#include "codec/simd/pass_loop.h"
+
+// Of the first `bytes` of one vector.
+OCTO_AVX512_GFNI_INLINE void MultiplyAddOnce(__m512i matrix,
+                                             const uint8_t* source,
+                                             uint8_t* target, size_t bytes) {
+  Ops::Store(target,
+             Ops::MultiplyAdd(Ops::Load(target, bytes),
+                              Ops::Load(source, bytes), matrix),
+             bytes);
 }
 
+}  // namespace with_avx512
 }  // namespace
 
-bool Supported() {
+uint64_t BitMatrix(uint8_t factor) { return kBitMatrices[factor]; }
+
+bool SupportedWithAvx2() {
+  __builtin_cpu_init();
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("gfni");
+}
+
+const simd::PassKernel kAvx2Kernel = {.max_outputs = simd::kRegisterOutputs,
+                                      .max_inputs = simd::kStreamedInputs,
+                                      .make_tables = MakeTables,
+                                      .run = with_avx2::RunPass};
+
+bool SupportedWithAvx512() {
   __builtin_cpu_init();
   return __builtin_cpu_supports("avx512f") &&
          __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("gfni");
 }
 
-uint64_t BitMatrix(uint8_t factor) { return kBitMatrices[factor]; }
+const simd::PassKernel kAvx512Kernel = {.max_outputs = simd::kRegisterOutputs,
+                                        .max_inputs = 0,
+                                        .make_tables = MakeTables,
+                                        .run = with_avx512::RunPass};
 
-void DotProduct(const uint64_t* matrices, const uint8_t* const* inputs,
-                int input_count, uint8_t* const* outputs, int output_count,
-                size_t length) {
-  static constexpr std::array kPasses = {Pass<1>, Pass<2>, Pass<3>, Pass<4>};
-  for (int done = 0; done < output_count; done += kMaxOutputs) {
-    kPasses[std::min(kMaxOutputs, output_count - done) - 1](
-        matrices + static_cast<size_t>(done) * input_count, inputs, input_count,
-        outputs + done, length);
-  }
-}
-
-OCTO_GFNI void MultiplyAdd(uint8_t factor, const uint8_t* source,
-                           uint8_t* target, size_t length) {
-  const __m512i matrix = Broadcast(kBitMatrices[factor]);
+OCTO_AVX512_GFNI void MultiplyAddWithAvx512(uint8_t factor,
+                                            const uint8_t* source,
+                                            uint8_t* target, size_t length) {
+  const __m512i matrix = with_avx512::Ops::Factor(&kBitMatrices[factor]);
   size_t at = 0;
-  for (; at + kVectorBytes <= length; at += kVectorBytes) {
-    _mm512_storeu_si512(target + at,
-                        _mm512_loadu_si512(target + at) ^
-                            Times(_mm512_loadu_si512(source + at), matrix));
+  for (; at + sizeof(matrix) <= length; at += sizeof(matrix)) {
+    with_avx512::MultiplyAddOnce(matrix, source + at, target + at,
+                                 sizeof(matrix));
   }
   if (at == length) return;
-  const __mmask64 mask = FirstBytes(length - at);
-  _mm512_mask_storeu_epi8(
-      target + at, mask,
-      _mm512_maskz_loadu_epi8(mask, target + at) ^
-          Times(_mm512_maskz_loadu_epi8(mask, source + at), matrix));
+  with_avx512::MultiplyAddOnce(matrix, source + at, target + at, length - at);
 }
 
 }  // namespace octo::codec::gfni

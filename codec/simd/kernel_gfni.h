@@ -1,23 +1,26 @@
-// The AVX-512 and GFNI routines behind kernel.h and field.h.
+// The kernels for x86 with GFNI, whose instruction GF2P8AFFINEQB multiplies
+// each byte of a vector by an 8 x 8 matrix of bits. Defined on x86-64 only.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 
+#include "codec/simd/pass.h"
+
 namespace octo::codec::gfni {
 
-// Defined on x86-64 only. The rest may be called only if this is true.
-bool Supported();
-
-// Multiplication by `factor` as the bit matrix that GF2P8AFFINEQB takes.
+// Multiplication by `factor` as such a matrix: the table that both kernels
+// take.
 uint64_t BitMatrix(uint8_t factor);
 
-// `matrices` holds the bit matrices row by row.
-void DotProduct(const uint64_t* matrices, const uint8_t* const* inputs,
-                int input_count, uint8_t* const* outputs, int output_count,
-                size_t length);
+bool SupportedWithAvx2();
+// May be run only if SupportedWithAvx2().
+extern const simd::PassKernel kAvx2Kernel;
 
-void MultiplyAdd(uint8_t factor, const uint8_t* source, uint8_t* target,
-                 size_t length);
+bool SupportedWithAvx512();
+// These two may be run only if SupportedWithAvx512().
+extern const simd::PassKernel kAvx512Kernel;
+void MultiplyAddWithAvx512(uint8_t factor, const uint8_t* source,
+                           uint8_t* target, size_t length);
 
 }  // namespace octo::codec::gfni

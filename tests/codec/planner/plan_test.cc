@@ -93,7 +93,7 @@ TEST(PlanTest, ServesRandomRequestsOfRandomCodes) {
 TEST(PlanTest, RunsOverManyWindows) {
   for (const char* name : {"htecx-6-3-9", "rs-6-3"}) {
     const Code& code = CodeNamed(name);
-    const Stripe stripe(code, 270'001 / code.alpha(), 1);
+    const Stripe stripe(code, 300'001 / code.alpha(), 1);
     EXPECT_TRUE(stripe.SatisfiesChecks());
     EXPECT_TRUE(stripe.Repairs(0b000000111));
     EXPECT_TRUE(stripe.Serves({.wanted = WholeChunks(code, code.data_chunks()),
@@ -120,6 +120,19 @@ TEST(PlanTest, AHealthyReadComputesNothing) {
   EXPECT_EQ(plan->reads(), (std::vector<ChunkRows>{{0, {7}}, {3, {1, 2, 5}}}));
   EXPECT_EQ(plan->seeks(), 3);
   EXPECT_EQ(plan->multiplications(), 0);
+}
+
+TEST(PlanTest, TheCheckOfOnesTakesNoMultiplication) {
+  const auto per_row = [](const char* name, ChunkSet lost) {
+    const Code& code = CodeNamed(name);
+    const auto plan = PlanRepair(code, lost, code.all_chunks()).value();
+    return static_cast<double>(plan->multiplications()) / code.alpha();
+  };
+  constexpr ChunkSet kParity = 0b1111 << 10;
+  EXPECT_EQ(per_row("rs-10-4", kParity), 3 * 10);
+  EXPECT_EQ(per_row("rs-10-4", 0b1111), 3 * 10);
+  // A row's checks hold 20.5 known sub-chunks on average.
+  EXPECT_EQ(per_row("htecx-10-4-64", kParity), 3 * 20.5);
 }
 
 TEST(PlanTest, ASmallDegradedReadFetchesLittle) {

@@ -2,11 +2,12 @@
 #include "codec/kernel.h"
 
 #include <algorithm>
-#include <bit>
 
 #include "codec/field.h"
 #include "codec/simd/kernel_gfni.h"
 #include "codec/simd/kernel_xor.h"
+#include "codec/simd/row_group.h"
+#include "tests/codec/simd/emulated_gfni.h"
 #include "tests/codec/stripe.h"
 
 namespace octo::codec {
@@ -53,6 +54,53 @@ void ExpectProduct(const Matrix& matrix, size_t length, Random& random,
       << matrix.rows() << " x " << matrix.columns() << ", length " << length;
 }
 
+// Changes the last row of `subset`, so that its rows add up to ones in about
+// `ones` of four columns and to zeros in the rest.
+void PlantSum(Matrix& matrix, ChunkSet subset, int ones, Random& random) {
+  const std::vector<int> rows = ListChunks(subset);
+  for (int c = 0; c < matrix.columns(); ++c) {
+    uint8_t sum = static_cast<int>(random.Below(4)) < ones ? 1 : 0;
+    for (const int r : rows) sum ^= matrix.at(r, c);
+    matrix.at(rows.back(), c) ^= sum;
+  }
+}
+
+// apply(matrix, inputs, outputs, length) must be right for every kind of pass.
+template <typename Apply>
+void ExpectAllProducts(Apply apply) {
+  Random random(2);
+  const auto expect = [&](const Matrix& matrix, size_t length) {
+    ExpectProduct(matrix, length, random,
+                  [&](auto in, auto out) { apply(matrix, in, out, length); });
+  };
+  for (int rows = 1; rows <= 9; ++rows) {
+    for (const int columns : {0, 1, 2, 5, 20}) {
+      for (const size_t length : kLengths) {
+        expect(RandomMatrix(rows, columns, 256, random), length);
+      }
+    }
+  }
+  for (int rows = 1; rows <= 6; ++rows) {
+    for (ChunkSet subset = 1; subset <= FirstChunks(rows); ++subset) {
+      for (const int ones : {0, 2, 4}) {
+        Matrix matrix = RandomMatrix(rows, 1 + random.Below(22), 256, random);
+        const int unused = random.Below(2 * matrix.columns());
+        for (int r = 0; r < rows && unused < matrix.columns(); ++r) {
+          matrix.at(r, unused) = 0;
+        }
+        PlantSum(matrix, subset, ones, random);
+        expect(matrix, 97);
+      }
+    }
+  }
+  // Rows that are all zeros, before some that are not.
+  Matrix late(8, 3);
+  late.at(7, 1) = 9;
+  expect(late, 97);
+  // Several blocks of several passes.
+  expect(Matrix::Cauchy(3, 9), 33'001);
+}
+
 TEST(FieldTest, AgreesWithShiftAndAdd) {
   for (int a = 0; a < 256; ++a) {
     for (int b = 0; b < 256; ++b) {
@@ -78,12 +126,8 @@ class EachKernelTest : public testing::TestWithParam<Kernel> {
   }
 };
 
-TEST_P(EachKernelTest, MultiplyAddIsRightForEveryFactor) {
+void ExpectMultiplyAdd(decltype(GfMultiplyAdd)* routine) {
   Random random(1);
-  // GfMultiplyAdd() takes the fastest kernel.
-  auto* routine = GetParam() == SupportedKernels().back()
-                      ? GfMultiplyAdd
-                      : field_internal::PortableMultiplyAdd;
   for (int factor = 0; factor < 256; ++factor) {
     for (const size_t length : kLengths) {
       const Bytes source = random.Bytes(length + 3);
@@ -98,40 +142,56 @@ TEST_P(EachKernelTest, MultiplyAddIsRightForEveryFactor) {
   }
 }
 
+TEST(FieldTest, MultiplyAddIsRightForEveryFactor) {
+  ExpectMultiplyAdd(GfMultiplyAdd);
+  ExpectMultiplyAdd(field_internal::PortableMultiplyAdd);
+}
+
 TEST_P(EachKernelTest, DotProductIsRightAtOddLengthsAndAlignments) {
-  Random random(2);
-  for (int rows = 1; rows <= 9; ++rows) {
-    for (const int columns : {0, 1, 2, 5, 20}) {
-      for (const size_t length : kLengths) {
-        const Matrix matrix = RandomMatrix(rows, columns, 256, random);
-        ExpectProduct(matrix, length, random, [&](auto in, auto out) {
-          DotProduct(matrix, GetParam()).Apply(in, out, length);
-        });
-      }
+  ExpectAllProducts([](const Matrix& matrix, auto in, auto out, size_t length) {
+    DotProduct(matrix, GetParam()).Apply(in, out, length);
+  });
+}
+
+TEST_P(EachKernelTest, ZerosAndOnesSaveMultiplications) {
+  Random random(6);
+  Matrix matrix = RandomMatrix(4, 20, 256, random);
+  EXPECT_EQ(DotProduct(matrix, GetParam()).multiplications(), 4 * 20);
+  for (int r = 0; r < 4; ++r) matrix.at(r, 7) = 0;
+  EXPECT_EQ(DotProduct(matrix, GetParam()).multiplications(), 4 * 19);
+  PlantSum(matrix, 0b1011, 4, random);
+  EXPECT_EQ(DotProduct(matrix, GetParam()).multiplications(), 3 * 20);
+}
+
+INSTANTIATE_TEST_SUITE_P(Kernels, EachKernelTest,
+                         testing::Values(Kernel::kIsal, Kernel::kGfni,
+                                         Kernel::kAvx2, Kernel::kAvx2Gfni),
+                         [](const auto& test) {
+                           std::string name = KernelName(test.param);
+                           std::ranges::replace(name, '-', '_');
+                           return name;
+                         });
+
+#if defined(__x86_64__)
+TEST(KernelTest, GfniBitMatricesMultiply) {
+  for (int factor = 0; factor < 256; ++factor) {
+    for (int byte = 0; byte < 256; ++byte) {
+      ASSERT_EQ(AffineByte(gfni::BitMatrix(factor), byte),
+                SlowMultiply(factor, byte));
     }
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Kernels, EachKernelTest,
-                         testing::Values(Kernel::kIsal, Kernel::kGfni),
-                         [](const auto& test) {
-                           return test.param == Kernel::kGfni ? "Gfni" : "Isal";
-                         });
-
-#if defined(__x86_64__)
-// Needs no GFNI. GF2P8AFFINEQB sets bit i to the parity of the input and byte
-// 7 - i of the matrix.
-TEST(KernelTest, GfniBitMatricesMultiply) {
-  for (int factor = 0; factor < 256; ++factor) {
-    const uint64_t matrix = gfni::BitMatrix(factor);
-    for (uint64_t byte = 0; byte < 256; ++byte) {
-      int product = 0;
-      for (int i = 0; i < 8; ++i) {
-        product |= std::popcount(matrix >> 8 * (7 - i) & byte) % 2 << i;
-      }
-      ASSERT_EQ(product, SlowMultiply(factor, byte));
-    }
+TEST(KernelTest, Avx2GfniIsRightWithTheInstructionEmulated) {
+  if (std::ranges::count(SupportedKernels(), Kernel::kAvx2) == 0) {
+    GTEST_SKIP() << "this CPU has no AVX2";
   }
+  ExpectAllProducts([](const Matrix& matrix, auto in, auto out, size_t length) {
+    for (const simd::RowGroup& group :
+         simd::RowGroup::Split(matrix, EmulatedAvx2GfniKernel())) {
+      group.Apply(in, out, length);
+    }
+  });
 }
 #endif
 
