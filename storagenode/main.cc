@@ -1,13 +1,10 @@
-#include <utility>
-
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
+#include "absl/time/time.h"
 #include "common/base/address.h"
 #include "common/base/text.h"
 #include "common/http/monitor.h"
 #include "common/process/command_line.h"
 #include "common/process/daemon.h"
-#include "common/process/heap.h"
 #include "common/process/log.h"
 #include "common/rpc/coordinator_channel.h"
 #include "common/status.h"
@@ -19,27 +16,7 @@ namespace {
 constexpr size_t kMaxLabelBytes = 255;
 constexpr uint64_t kMaxMemoryBytes = uint64_t{1} << 40;
 constexpr uint64_t kMinCapacityBytes = 64 << 10;
-constexpr absl::Duration kActivityCheck = absl::Milliseconds(250);
-constexpr absl::Duration kRestAfter = absl::Seconds(10);
-
-// tcmalloc is fast because it keeps freed memory for reuse. A node that has
-// been idle for a while gives that memory back to the system.
-void TendHeapUntilStopped(const Daemon& daemon, const Node& node,
-                          HugeHeap& heap) {
-  absl::Time rest_at = absl::Now() + kRestAfter;
-  for (uint64_t seen = 0;
-       node.final_refusal().ok() && !daemon.StopRequested(kActivityCheck);) {
-    const uint64_t activity = node.activity();
-    if (std::exchange(seen, activity) != activity) {
-      heap.Resume();
-    } else if (absl::Now() >= rest_at) {
-      heap.Rest();
-    } else {
-      continue;
-    }
-    rest_at = absl::Now() + kRestAfter;
-  }
-}
+constexpr absl::Duration kRefusalCheck = absl::Milliseconds(250);
 
 absl::Status CheckLabel(absl::string_view flag, const std::string& label) {
   if (!label.empty() && label.size() <= kMaxLabelBytes &&
@@ -83,7 +60,6 @@ absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
   options.advertise = [&](int port) { return daemon->AdvertisedAddress(port); };
   OCTO_ASSIGN_OR_RETURN(const auto node, Node::Start(options));
   OCTO_RETURN_IF_ERROR(node->final_refusal());
-  HugeHeap heap(options.memory_bytes);
   LogInfo("node %s in %s listens at %s", FormatId(node->id()), options.folder,
           node->address());
   const auto ready = [&] {
@@ -97,7 +73,8 @@ absl::Status Serve(NodeOptions options, const DaemonOptions& daemon_options) {
       daemon->AnnounceReady({{"id", FormatId(node->id())},
                              {"address", node->address()},
                              {"http_address", monitor.address()}}));
-  TendHeapUntilStopped(*daemon, *node, heap);
+  while (node->final_refusal().ok() && !daemon->StopRequested(kRefusalCheck)) {
+  }
   LogInfo("stopping");
   return node->final_refusal();
 }

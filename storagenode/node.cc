@@ -76,7 +76,8 @@ absl::StatusOr<std::unique_ptr<Node>> Node::Start(const NodeOptions& options) {
   parts->service = std::make_unique<NodeService>(
       *parts->identity, *parts->store, *parts->coordinator, std::move(client),
       options.credentials,
-      NodeService::Budgets{.write_bytes = quarter,
+      NodeService::Budgets{.process_bytes = options.memory_bytes,
+                           .write_bytes = quarter,
                            .read_bytes = sixth,
                            .repair_bytes = quarter});
   parts->server = std::make_unique<RpcServer>(
@@ -108,7 +109,5 @@ bool Node::ready() const { return parts_->heartbeat->healthy(); }
 absl::Status Node::final_refusal() const {
   return parts_->heartbeat->final_refusal();
 }
-
-uint64_t Node::activity() const { return parts_->service->activity(); }
 
 }  // namespace octo::node

@@ -53,8 +53,6 @@ class Node {
   bool ready() const;
   // Why the cluster will never take this process, if so. Thread-safe.
   absl::Status final_refusal() const;
-  // Changes whenever chunks are being moved. Thread-safe.
-  uint64_t activity() const;
 
  private:
   struct Parts;

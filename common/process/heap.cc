@@ -7,17 +7,29 @@
 #include <fstream>
 #include <memory>
 #include <new>
+#include <string>
 #include <utility>
+
+#include "absl/strings/match.h"
 
 namespace octo {
 namespace {
 
 constexpr size_t kHugePageBytes = 2 << 20;
+// MADV_COLLAPSE, which older C libraries lack. Linux before 6.1 refuses it.
+constexpr int kJoinPages = 25;
 
 void Advise(void* bytes, size_t size, int advice) {
   if (std::align(kHugePageBytes, kHugePageBytes, bytes, size) != nullptr) {
     madvise(bytes, size - size % kHugePageBytes, advice);
   }
+}
+
+bool HugePagesAreAllowed() {
+  std::string setting;
+  std::getline(std::ifstream("/sys/kernel/mm/transparent_hugepage/enabled"),
+               setting);
+  return !setting.empty() && !absl::StrContains(setting, "[never]");
 }
 
 // Null with any allocator but tcmalloc.
@@ -59,6 +71,9 @@ void HugeHeap::Rest() {
 
 void HugeHeap::Resume() {
   if (std::exchange(resting_, false)) AskForHugePages(start_, size_);
+  // The kernel would follow this advice even against the machine's setting.
+  static const bool allowed = HugePagesAreAllowed();
+  if (allowed) Advise(start_, size_, kJoinPages);
 }
 
 }  // namespace octo

@@ -23,6 +23,8 @@ class HugeHeap {
   // Returns all free memory to the kernel, which until Resume makes no huge
   // pages here: it would fill the holes again.
   void Rest();
+  // Also joins the small pages that are in use into huge ones, as far as it
+  // can at the moment. That may take milliseconds.
   void Resume();
 
  private:

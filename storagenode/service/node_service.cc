@@ -80,7 +80,8 @@ NodeService::NodeService(Identity& identity, ChunkStore& store,
       repair_memory_(budgets.repair_bytes, /*peer_share=*/1, kTooBusy),
       recode_turn_(1, /*peer_share=*/1, kTooBusy),
       code_keeper_(store, coordinator),
-      repairer_(code_keeper_, repair_memory_, credentials) {}
+      repairer_(code_keeper_, repair_memory_, credentials),
+      heap_(budgets.process_bytes) {}
 
 void NodeService::AddTo(RpcServer& server) {
   server.Handle(this, &NodeService::WriteChunk);
@@ -129,7 +130,7 @@ void NodeService::Store(const ServerCall& call,
   for (const IncomingChunk& chunk : chunks) {
     if (!chunk.status.ok()) continue;
     bytes += chunk.bytes.size();
-    ++activity_;
+    heap_.NoteWork();
   }
   // A write that waited for memory here would hold its bytes meanwhile. So it
   // fails with Aborted, which tells the sender to wait and send it again.
@@ -188,7 +189,7 @@ absl::Status NodeService::ReadChunk(ServerCall& call,
   OCTO_RETURN_IF_ERROR(CheckGrant(
       call.caller, GrantScope::Read(request.node_id(), request.chunk_id()),
       request.grant()));
-  ++activity_;
+  heap_.NoteWork();
   std::optional<ReplyBuffer> buffer;
   std::optional<ReadGate::Pass> pass;
   const auto allocate = [&](size_t bytes) -> absl::StatusOr<char*> {
@@ -290,7 +291,7 @@ absl::Status NodeService::RepairStripe(ServerCall& call,
                                        const v1::RepairStripeRequest& request,
                                        v1::RepairStripeResponse* response) {
   OCTO_RETURN_IF_ERROR(CheckAddressee(request.node_id()));
-  ++activity_;
+  heap_.NoteWork();
   return repairer_.Repair(call, request, response);
 }
 
@@ -300,7 +301,7 @@ absl::Status NodeService::RecodeObject(ServerCall& call,
   OCTO_RETURN_IF_ERROR(CheckAddressee(request.node_id()));
   OCTO_RETURN_IF_ERROR(ValidateBucketName(request.bucket()));
   OCTO_RETURN_IF_ERROR(ValidateKey(request.key()));
-  ++activity_;
+  heap_.NoteWork();
   // Recodes run one at a time. They do not borrow the repairs' memory, because
   // a recode can take hours.
   const auto turn = recode_turn_.Borrow(1, call.deadline, call.cancelled);
@@ -308,7 +309,7 @@ absl::Status NodeService::RecodeObject(ServerCall& call,
   CrashPoint("node.recode.ordered");
   OCTO_RETURN_IF_ERROR(
       client_.Recode(request.bucket(), request.key(), request.upload_id(), [&] {
-        ++activity_;
+        heap_.NoteWork();
         return call.cancelled();
       }));
   CrashPoint("node.recode.committed");

@@ -1,7 +1,6 @@
 // The handlers of proto/node.proto.
 #pragma once
 
-#include <atomic>
 #include <cstdint>
 
 #include "client/client.h"
@@ -12,6 +11,7 @@
 #include "storagenode/membership/identity.h"
 #include "storagenode/repair/repairer.h"
 #include "storagenode/service/code_keeper.h"
+#include "storagenode/service/heap_keeper.h"
 #include "storagenode/service/read_gate.h"
 #include "storagenode/store/chunk_store.h"
 
@@ -20,8 +20,10 @@ namespace octo::node {
 // Thread-safe. It must outlive the server's handlers.
 class NodeService {
  public:
-  // How much memory chunks may take, by what is being done with them.
+  // How much memory the process may take, and the parts of it that chunks may,
+  // by what is being done with them.
   struct Budgets {
+    uint64_t process_bytes = 0;
     uint64_t write_bytes = 0;
     uint64_t read_bytes = 0;
     uint64_t repair_bytes = 0;
@@ -33,9 +35,6 @@ class NodeService {
               const Credentials& credentials, const Budgets& budgets);
 
   void AddTo(RpcServer& server);
-
-  // Counts the calls that have moved chunks, to tell when the node is idle.
-  uint64_t activity() const { return activity_; }
 
  private:
   absl::Status WriteChunk(ServerCall& call,
@@ -87,7 +86,7 @@ class NodeService {
   ReadGate read_gate_;
   CodeKeeper code_keeper_;
   Repairer repairer_;
-  std::atomic<uint64_t> activity_ = 0;
+  HeapKeeper heap_;
 };
 
 }  // namespace octo::node
