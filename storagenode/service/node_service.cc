@@ -207,9 +207,11 @@ absl::Status NodeService::ReadChunk(ServerCall& call,
     pass.emplace(read_gate_, request.background());
     return buffer->bytes.get();
   };
+  const RowCheck check =
+      request.reader_verifies() ? RowCheck::kByReader : RowCheck::kByNode;
   OCTO_ASSIGN_OR_RETURN(
       const RowsRead read,
-      store_.Read(request.chunk_id(), request.rows(), allocate));
+      store_.Read(request.chunk_id(), request.rows(), allocate, check));
   response->mutable_sub_chunk_checksums()->Add(read.checksums.begin(),
                                                read.checksums.end());
   response->set_disk_read_bytes(read.disk_read_bytes);

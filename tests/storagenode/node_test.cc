@@ -1,6 +1,8 @@
 #include <atomic>
 #include <filesystem>
+#include <fstream>
 #include <future>
+#include <iterator>
 
 #include "absl/strings/match.h"
 #include "common/base/bytes.h"
@@ -197,6 +199,34 @@ TEST_F(NodeTest, RefusesRequestsMeantForAnotherNode) {
   expect_refused(v1::RecodeObjectRequest(), v1::RecodeObjectResponse());
   expect_refused(v1::GetStoredCodeRequest(), v1::GetStoredCodeResponse());
   EXPECT_EQ(Write(WriteRequest(1), 0).code(), StatusCode::kFailedPrecondition);
+}
+
+TEST_F(NodeTest, LeavesTheCheckToAReaderThatOffersAndReportsWhatItFindsItself) {
+  ASSERT_OK(Write(WriteRequest(0)));
+  Stop();
+  std::string damaged = chunks_[0];
+  damaged[0] ^= 1;
+  for (const auto& entry :
+       std::filesystem::recursive_directory_iterator(OptionsFor(0).folder)) {
+    if (!entry.is_regular_file() || entry.file_size() > 1 << 20) continue;
+    std::fstream file(entry.path());
+    const std::string bytes(std::istreambuf_iterator<char>(file), {});
+    const size_t at = bytes.find(chunks_[0].substr(0, 64));
+    if (at == std::string::npos) continue;
+    file.seekp(static_cast<std::streamoff>(at)).put(damaged[0]);
+  }
+  v1::ReadChunkRequest request;
+  request.set_node_id(node().id());
+  request.set_chunk_id(1);
+  for (int row = 0; row < code_->alpha(); ++row) request.add_rows(row);
+  v1::ReadChunkResponse response;
+
+  request.set_reader_verifies(true);
+  EXPECT_TRUE(Ask(0, request, &response).payload == damaged);
+  request.set_reader_verifies(false);
+  EXPECT_EQ(Ask(0, request, &response).status.code(), StatusCode::kDataLoss);
+  EXPECT_TRUE(
+      test::Eventually([&] { return NextHeartbeat().damaged_size() == 1; }));
 }
 
 TEST_F(NodeTest, ChecksChunksWithinTheLimits) {
