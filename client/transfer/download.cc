@@ -26,6 +26,9 @@ constexpr uint64_t kToTheEnd = std::numeric_limits<int64_t>::max();
 // Next returns this much at most, so that even a slow caller comes back often.
 // Only then can the memory that is held for it be given up.
 constexpr uint64_t kPieceBytes = 256 << 10;
+// A fast caller comes back soon anyway, and can send larger pieces on with
+// fewer system calls and packets.
+constexpr uint64_t kFastPieceBytes = 1 << 20;
 
 uint64_t EndOf(const v1::RoutedStripe& stripe) {
   return stripe.object_offset() + stripe.stripe().length();
@@ -246,7 +249,8 @@ absl::StatusOr<absl::Cord> Download::Next() {
     lease_.reset();
     return status_;
   }
-  piece_bytes_ = std::min<uint64_t>(window_.size(), kPieceBytes);
+  piece_bytes_ = std::min<uint64_t>(
+      window_.size(), account_.IsFast() ? kFastPieceBytes : kPieceBytes);
   absl::Cord piece = window_.Subcord(0, piece_bytes_);
   window_.RemovePrefix(piece_bytes_);
   delivered_ += piece_bytes_;

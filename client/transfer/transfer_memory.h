@@ -82,6 +82,8 @@ class MemoryAccount {
   // way, it waits its turn. It gets `least` even if that exceeds the budget.
   void Retake(MemoryShare& share, uint64_t least, uint64_t most);
 
+  // Its caller has lately moved several MiB a second.
+  bool IsFast() const;
   // Memory is short, and the transfer has much more than its pace deserves.
   bool HoldsTooMuch() const;
 
@@ -89,7 +91,6 @@ class MemoryAccount {
   uint64_t FairBytes(const MemoryBudget::Usage& usage) const;
   uint64_t EarnedBytes() const;
   uint64_t MostToHold(const MemoryBudget::Usage& usage) const;
-  bool IsFast() const;
 
   TransferMemory& memory_;
   const bool may_wait_;
