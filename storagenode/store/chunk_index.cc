@@ -278,7 +278,9 @@ absl::Status ChunkIndex::Add(const v1::ChunkGroup& group, uint64_t end_slot) {
   counted_slot_ = std::max<uint64_t>(counted_slot_, end_slot);
   added_slot_ = end_slot;
   unsynced_chunks_ += group.entries_size();
-  return Apply(change, end_slot - synced_slot_ >= kMaxUnsyncedBytes ||
+  // The table of a replaced chunk may be dropped at once.
+  return Apply(change, !change.erased.empty() ||
+                           end_slot - synced_slot_ >= kMaxUnsyncedBytes ||
                            unsynced_chunks_ >= kMaxUnsyncedChunks);
 }
 
@@ -302,7 +304,8 @@ absl::Status ChunkIndex::Remove(absl::Span<const uint64_t> chunk_ids) {
        absl::btree_set<uint64_t>(chunk_ids.begin(), chunk_ids.end())) {
     OCTO_RETURN_IF_ERROR(Erase(chunk_id, change));
   }
-  if (change.erased.empty()) return absl::OkStatus();
+  // A failed database may have a log to replay that holds the chunks.
+  if (change.erased.empty()) return database_.failure();
   // Otherwise a replay of the log could bring the chunks back.
   OCTO_RETURN_IF_ERROR(SyncLocked());
   return Apply(change);

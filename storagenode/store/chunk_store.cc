@@ -86,7 +86,8 @@ ChunkStore::ChunkStore(StoreOptions options)
 ChunkStore::~ChunkStore() {
   upkeep_.reset();
   if (open_ == nullptr || !options_.check_folder().ok()) return;
-  if (open_->FinishTables()) options_.mark_open_tables(false).IgnoreError();
+  if (!open_->FinishTables() || !options_.mark_open_tables(false).ok())
+    LogWarning("stopping with open tables, which release 1 cannot read");
 }
 
 template <typename Work>

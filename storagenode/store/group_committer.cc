@@ -42,14 +42,16 @@ void GroupCommitter::Write(absl::Span<IncomingChunk> chunks) {
   uint64_t last_group = 0;
   for (IncomingChunk& chunk : chunks) {
     if (!chunk.status.ok()) continue;
-    while (MustWait(chunk)) Advance();
+    const uint64_t turn = next_turn_++;
+    while (turn != turn_ || MustWait(chunk)) Advance(last_group);
+    if (++turn_ != next_turn_) changed_.SignalAll();
     const absl::StatusOr<bool> admitted = Admit(chunk);
     chunk.status = admitted.status();
     if (!admitted.value_or(false)) continue;
     chunk.status = Add(chunk);
     if (chunk.status.ok()) last_group = sealed_groups_ + 1;
   }
-  while (committed_groups_ < last_group) Advance();
+  while (committed_groups_ < last_group) Advance(last_group);
 }
 
 bool GroupCommitter::MustWait(const IncomingChunk& chunk) const {
@@ -107,9 +109,9 @@ absl::Status GroupCommitter::Add(IncomingChunk& chunk) {
   return absl::OkStatus();
 }
 
-void GroupCommitter::Advance() {
-  if (committed_groups_ < sealed_groups_) {
-    committed_.Wait(&mutex_);
+void GroupCommitter::Advance(uint64_t own_group) {
+  if (own_group <= sealed_groups_ || committed_groups_ < sealed_groups_) {
+    changed_.Wait(&mutex_);
     return;
   }
   const Group group = std::exchange(next_, {});
@@ -119,6 +121,7 @@ void GroupCommitter::Advance() {
       table.Seal(EncodeGroup(table.table().log_mark, group.records));
   std::unique_ptr<TableWriter> full;
   if (table.full()) full = std::move(table_);
+  if (turn_ != next_turn_) changed_.SignalAll();
 
   mutex_.Unlock();
   const absl::Status status =
@@ -130,7 +133,7 @@ void GroupCommitter::Advance() {
   }
   uncommitted_bytes_ -= group.bytes;
   ++committed_groups_;
-  committed_.SignalAll();
+  changed_.SignalAll();
   if (full == nullptr) return;
 
   // The other writers go on in a new table. The chunks are durable even if

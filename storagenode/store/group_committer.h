@@ -47,9 +47,9 @@ class GroupCommitter {
   // False if the chunk is stored already.
   absl::StatusOr<bool> Admit(const IncomingChunk& chunk);
   absl::Status Add(IncomingChunk& chunk);
-  // Waits for the group that is being committed, or else commits the next.
-  // Releases the mutex meanwhile.
-  void Advance();
+  // Commits the next group if it is the caller's own and the disk is free, or
+  // else waits for a change. Releases the mutex meanwhile.
+  void Advance(uint64_t own_group);
   absl::Status Commit(const Group& group, TableWriter& table,
                       uint64_t end_slot);
   absl::Status Finish(TableWriter& table);
@@ -61,7 +61,10 @@ class GroupCommitter {
   DiskSpace& space_;
 
   absl::Mutex mutex_;
-  absl::CondVar committed_;
+  absl::CondVar changed_;
+  // Chunks enter groups in the order in which they came.
+  uint64_t turn_ = 0;
+  uint64_t next_turn_ = 0;
   // Null until a chunk comes.
   std::unique_ptr<TableWriter> table_;
   Group next_;

@@ -1,6 +1,7 @@
 #include "storagenode/store/open_store.h"
 
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <utility>
 
@@ -57,7 +58,9 @@ void OpenStore::PutAll(absl::Span<IncomingChunk> chunks) {
     if (chunk.status.ok()) bytes += static_cast<int64_t>(chunk.bytes.size());
   }
   if (bytes == 0) return;
-  const absl::Status allowed = allowance_.Take(bytes);
+  // Nothing is reclaimed in a failed database, and writers must hear why.
+  const absl::Status allowed =
+      database_->failure().ok() ? allowance_.Take(bytes) : absl::OkStatus();
   for (IncomingChunk& chunk : chunks) chunk.status.Update(allowed);
   committer_.Write(chunks);
   for (const IncomingChunk& chunk : chunks) {
@@ -105,23 +108,21 @@ bool OpenStore::FinishTables() {
 
 absl::Status OpenStore::FindLostChunks() {
   // In this order, so that a flush in between hides no slot from both.
-  const uint64_t first_logged_slot = rows().FirstLoggedSlot();
+  const std::array<uint64_t, kShelves.size()> ends = {
+      rows().FirstLoggedSlot(), kLastSlot, last_old_slot_ + 1};
   tables_.Refresh();
   const std::vector<Table> tables = tables_.List();
   for (v1::Shelf shelf : kShelves) {
+    const uint64_t end = ends[shelf];
     uint64_t next = 1;
     for (const Table& table : tables) {
-      if (table.shelf != shelf || table.first_slot > last_old_slot_) continue;
+      if (table.shelf != shelf || table.first_slot >= end) continue;
       // An open that needed no salvage has checked the files already.
       if (database_->salvaged() && tables_.IsLost(table)) continue;
       OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, table.first_slot));
       next = table.last_slot + 1;
     }
-    OCTO_RETURN_IF_ERROR(
-        MarkSlotsDamaged(shelf, next,
-                         shelf == v1::SHELF_LOGGED   ? first_logged_slot
-                         : shelf == v1::SHELF_PACKED ? last_old_slot_ + 1
-                                                     : kLastSlot));
+    OCTO_RETURN_IF_ERROR(MarkSlotsDamaged(shelf, next, end));
   }
   return absl::OkStatus();
 }

@@ -198,6 +198,8 @@ rocksdb::Status RocksInstance::SyncLeftovers() {
     std::unique_ptr<rocksdb::WritableFile> file;
     if (status.ok()) status = env_->ReopenWritableFile(path, &file, {});
     if (status.ok()) status = file->Sync();
+    // After a failed sync, the page cache holds what the disk never will.
+    if (status.ok()) file->InvalidateCache(0, 0).PermitUncheckedError();
   }
   return status;
 }

@@ -45,10 +45,13 @@ uint64_t GarbageBytes(const Table& table) {
 
 std::optional<Table> ChooseRewrite(absl::Span<const Table> tables,
                                    const ReclaimLimits& limits) {
+  const auto urgency = [](const Table& table) {
+    return table.state == Table::State::kAbandoned ? 1 : GarbageShare(table);
+  };
   std::optional<Table> chosen;
   for (const Table& table : tables) {
     if (IsWorthRewriting(table, limits) &&
-        (!chosen.has_value() || GarbageShare(table) > GarbageShare(*chosen))) {
+        (!chosen.has_value() || urgency(table) > urgency(*chosen))) {
       chosen = table;
     }
   }

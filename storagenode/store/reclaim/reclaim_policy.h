@@ -24,9 +24,8 @@ struct ReclaimLimits {
 // The table must have been surveyed.
 uint64_t GarbageBytes(const Table& table);
 
-// The table with the largest share of garbage, if any has enough. An abandoned
-// one always has. Those that are unsurveyed or hold a damaged chunk are
-// never chosen.
+// An abandoned table, or else the one with the largest share of garbage, if any
+// has enough. Never one that is unsurveyed or holds a damaged chunk.
 std::optional<Table> ChooseRewrite(absl::Span<const Table> tables,
                                    const ReclaimLimits& limits);
 

@@ -139,13 +139,13 @@ absl::Status Reclaimer::Rewrite(const Table& table,
                          return true;
                        }));
   // A damaged chunk stays, with its sound rows and its table, until it is
-  // replaced.
-  if (std::ranges::any_of(chunk_ids, [&](uint64_t chunk_id) {
-        return index_.IsDamaged(chunk_id);
-      })) {
-    tables_.NoteDamage(table);
-    return absl::OkStatus();
+  // replaced. The flag is set first, so that a replacement meanwhile clears it.
+  tables_.SetDamaged(table, true);
+  for (uint64_t chunk_id : chunk_ids) {
+    if (index_.IsDamaged(chunk_id)) return absl::OkStatus();
   }
+  tables_.SetDamaged(table, false);
+
   std::vector<ChunkIndex::Move> moves;
   absl::Status copied;
   for (uint64_t chunk_id : chunk_ids) {

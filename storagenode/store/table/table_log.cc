@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "common/base/bytes.h"
 #include "common/base/checksum.h"
@@ -11,6 +12,7 @@
 #include "common/process/log.h"
 #include "common/status.h"
 #include "rocksdb/file_system.h"
+#include "storagenode/store/database/page_buffer.h"
 
 namespace octo::node {
 namespace {
@@ -30,39 +32,44 @@ class Replay {
   absl::Status From(uint64_t offset) {
     std::string mark;
     AppendBigEndian64(table_.log_mark, &mark);
+    std::vector<uint64_t> lists;
     for (; offset < table_.file_bytes; offset += kSearchBytes) {
       OCTO_ASSIGN_OR_RETURN(const std::string bytes,
                             Read(offset, kSearchBytes + kMarkBytes - 1));
       for (size_t at = bytes.find(mark); at != std::string::npos;
            at = bytes.find(mark, at + 1)) {
-        OCTO_RETURN_IF_ERROR(AddListAt(offset + at));
+        lists.push_back(offset + at);
       }
     }
+    // A group is written only after the one before it was synced.
+    for (uint64_t list : lists)
+      OCTO_RETURN_IF_ERROR(AddListAt(list, /*synced=*/list != lists.back()));
     if (recovered_ > 0)
       LogInfo("recovered %s from an open table", Counted(recovered_, "chunk"));
     return absl::OkStatus();
   }
 
  private:
-  // Gives fewer bytes at the end of the file, and none if the disk cannot read
-  // them: a bad sector must not keep the lists after it from being found.
+  // Gives zeros past the end of the file, and for pages that the disk cannot
+  // read: a bad sector must not hide the lists around it.
   absl::StatusOr<std::string> Read(uint64_t offset, size_t size) const {
     std::string bytes(size, '\0');
-    rocksdb::Slice read;
-    const absl::Status status = FromRocksRead(
-        file_.Read(offset, size, {}, &read, bytes.data(), nullptr));
-    if (absl::IsDataLoss(status)) {
-      LogError("skipping part of an open table: %s", status.message());
-      return "";
+    const auto read = [&](size_t from, size_t count) {
+      rocksdb::Slice unused;
+      return FromRocksRead(
+          file_.Read(offset + from, count, {}, &unused, &bytes[from], nullptr));
+    };
+    if (read(0, size).ok()) return bytes;
+    for (size_t from = 0, count = 0; from < size; from += count) {
+      count = std::min(size, PageEnd(offset + from + 1) - offset) - from;
+      const absl::Status status = read(from, count);
+      if (!absl::IsDataLoss(status)) OCTO_RETURN_IF_ERROR(status);
     }
-    OCTO_RETURN_IF_ERROR(status);
-    bytes.resize(read.size());
     return bytes;
   }
 
-  absl::Status AddListAt(uint64_t offset) {
+  absl::Status AddListAt(uint64_t offset, bool synced) {
     OCTO_ASSIGN_OR_RETURN(const std::string head, Read(offset, kHeadBytes));
-    if (head.size() < kHeadBytes) return absl::OkStatus();
     const uint64_t size = ReadBigEndian64(head.substr(8));
     if (size == 0 || size > kMaxListBytes) return absl::OkStatus();
     OCTO_ASSIGN_OR_RETURN(const std::string list,
@@ -73,28 +80,29 @@ class Replay {
     OCTO_RETURN_IF_ERROR(DecodeRecord(list, &group));
 
     v1::ChunkGroup missing;
+    std::vector<uint64_t> damaged;
     for (v1::ChunkGroup::Entry& entry : *group.mutable_entries()) {
-      OCTO_ASSIGN_OR_RETURN(const bool wanted, IsWanted(entry));
-      if (wanted) *missing.add_entries() = std::move(entry);
+      // The table may hold an object that is a copy of its own beginning.
+      if (entry.record().slot() < first_slot_) continue;
+      const absl::Status indexed = index_.Find(entry.chunk_id()).status();
+      if (indexed.ok() && !index_.IsDamaged(entry.chunk_id())) continue;
+      if (!absl::IsNotFound(indexed)) OCTO_RETURN_IF_ERROR(indexed);
+      const absl::Status read =
+          rows_.ReadAll(entry.record(), [](uint32_t, absl::string_view) {});
+      if (absl::IsDataLoss(read)) {
+        // A power cut may keep the last group's list and lose some of its rows.
+        if (!synced || indexed.ok()) continue;
+        damaged.push_back(entry.chunk_id());
+      } else {
+        OCTO_RETURN_IF_ERROR(read);
+      }
+      *missing.add_entries() = std::move(entry);
     }
     if (missing.entries().empty()) return absl::OkStatus();
     recovered_ += missing.entries_size();
-    return index_.Add(missing, table_.first_slot + offset);
-  }
-
-  absl::StatusOr<bool> IsWanted(const v1::ChunkGroup::Entry& entry) const {
-    // The table may hold an object that is a copy of its own beginning.
-    if (entry.record().slot() < first_slot_) return false;
-    const auto indexed = index_.Find(entry.chunk_id());
-    if (indexed.ok() && !index_.IsDamaged(entry.chunk_id())) return false;
-    if (!absl::IsNotFound(indexed.status()))
-      OCTO_RETURN_IF_ERROR(indexed.status());
-    // A power cut may keep a group's list and lose some of its rows.
-    const absl::Status read =
-        rows_.ReadAll(entry.record(), [](uint32_t, absl::string_view) {});
-    if (absl::IsDataLoss(read)) return false;
-    OCTO_RETURN_IF_ERROR(read);
-    return true;
+    OCTO_RETURN_IF_ERROR(index_.Add(missing, table_.first_slot + offset));
+    index_.MarkDamaged(damaged);
+    return absl::OkStatus();
   }
 
   const RowReader& rows_;
@@ -125,8 +133,6 @@ absl::Status ReplayTableLogs(const RocksInstance& database,
     std::unique_ptr<rocksdb::FSRandomAccessFile> file;
     OCTO_RETURN_IF_ERROR(FromRocks(database.files().NewRandomAccessFile(
         tables.PathOf(table), {}, &file, nullptr)));
-    // After a failed sync, the page cache may hold what the disk does not.
-    file->InvalidateCache(0, 0).PermitUncheckedError();
     const uint64_t from = std::max(index.synced_slot(), table.first_slot);
     OCTO_RETURN_IF_ERROR(
         Replay(rows, index, table, *file).From(from - table.first_slot));

@@ -19,7 +19,7 @@ namespace octo::node {
 
 std::string EncodeGroup(uint64_t log_mark, const v1::ChunkGroup& group);
 
-// Adds to the index the sound chunks that abandoned tables list and it lacks.
+// Adds to the index the chunks that abandoned tables list and it lacks.
 // Reads only what was written since the index was last synced.
 absl::Status ReplayTableLogs(const RocksInstance& database,
                              const TableMap& tables, ChunkIndex& index);

@@ -65,12 +65,20 @@ absl::Status TableMap::FindAbandoned() {
     table->state = Table::State::kAbandoned;
     const std::string path = PathOf(*table);
     OCTO_RETURN_IF_ERROR(FromRocks(env.GetFileSize(path, &table->file_bytes)));
-    // RocksDB takes a table by making a second link to it, and the crash may
-    // have come before the first was removed.
-    if (At(table->shelf, table->first_slot) == nullptr) {
+    const Entry* known = At(table->shelf, table->first_slot);
+    if (known == nullptr) {
       shelves_[table->shelf].emplace(table->first_slot, Entry{*table});
-    } else if (database_.failure().ok()) {
+      continue;
+    }
+    // RocksDB takes a table by making a second link to it. A crash leaves both.
+    // After an error it removes its own, even if its manifest names it by then.
+    if (!database_.failure().ok()) continue;
+    if (!IsLost(known->table)) {
       OCTO_RETURN_IF_ERROR(FromRocks(env.DeleteFile(path)));
+    } else if (known->table.file_bytes == table->file_bytes) {
+      OCTO_RETURN_IF_ERROR(
+          FromRocks(env.RenameFile(path, PathOf(known->table))));
+      OCTO_RETURN_IF_ERROR(database_.SyncFolder());
     }
   }
   return absl::OkStatus();
@@ -237,11 +245,11 @@ void TableMap::CountChunk(int sign, const v1::ChunkRecord& chunk) {
   entry->table.usage->has_damage = false;
 }
 
-void TableMap::NoteDamage(const Table& table) {
+void TableMap::SetDamaged(const Table& table, bool damaged) {
   absl::MutexLock lock(&mutex_);
   Entry* entry = At(table.shelf, table.first_slot);
   if (entry != nullptr && entry->table.usage.has_value())
-    entry->table.usage->has_damage = true;
+    entry->table.usage->has_damage = damaged;
 }
 
 }  // namespace octo::node

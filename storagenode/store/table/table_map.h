@@ -91,7 +91,7 @@ class TableMap {
   // See ChunkIndex::Listener.
   void CountChunk(int sign, const v1::ChunkRecord& chunk);
   // Lasts until one of the table's chunks goes or is found sound.
-  void NoteDamage(const Table& table);
+  void SetDamaged(const Table& table, bool damaged);
 
  private:
   struct Entry {

@@ -178,6 +178,24 @@ TEST_F(DamageTest, AnOpenTableThatRocksDbCouldNotTakeIsCopiedInstead) {
   for (uint64_t id = 1; id <= 16; ++id) EXPECT_OK(ReadBack(id, kLarge));
 }
 
+// RocksDB leaves the first after a crash, and the second if its manifest was
+// written but could not be synced.
+TEST_F(DamageTest, ATableKeepsItsChunksUnderBothNamesOrOnlyTheOldOne) {
+  for (const uint64_t id : {1, 2}) {
+    Fill(id, id, kLarge);
+    const std::string open = Files(".open").front();
+    fs::create_hard_link(open, sandbox_.Path("link"));
+    Close();
+    if (id == 2) fs::remove(FindRow(id, kLarge, 0).path);
+    fs::rename(sandbox_.Path("link"), open);
+    for (int start = 0; start < 2; ++start, Close()) {
+      EXPECT_OK(store().Verify(id));
+      EXPECT_EQ(store().State().fault, "");
+      EXPECT_FALSE(fs::exists(open));
+    }
+  }
+}
+
 TEST_F(DamageTest, DamageToAnOpenTableCostsOnlyTheChunksThatItHits) {
   Fill(1, 8, kLarge);
   Kill();
@@ -189,9 +207,11 @@ TEST_F(DamageTest, DamageToAnOpenTableCostsOnlyTheChunksThatItHits) {
   Flip(list.path, list.offset);
   fs::resize_file(row.path, fs::file_size(row.path) - 5000);
   for (uint64_t id : {1, 3, 4, 6, 7}) EXPECT_OK(ReadBack(id, kLarge));
-  for (uint64_t id : {2, 5, 8})
+  EXPECT_EQ(DamagedIds(), Ids{2});
+  EXPECT_OK(Read(2, {2, 4}));
+  for (uint64_t id : {5, 8})
     EXPECT_EQ(store().Check(id).code(), StatusCode::kNotFound) << id;
-  EXPECT_EQ(store().State().chunk_count, 5);
+  EXPECT_EQ(store().State().chunk_count, 6);
   EXPECT_EQ(store().State().fault, "");
 }
 

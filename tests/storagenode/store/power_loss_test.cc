@@ -156,6 +156,46 @@ TEST_F(PowerLossTest, KeepsChunksThroughACutAtEachStepOfARewrite) {
   }
 }
 
+TEST_F(PowerLossTest, KeepsTheChunksOfATableThatWasJustFinished) {
+  options_.idle_after = absl::InfiniteDuration();
+  do {
+    ASSERT_OK(Put(++last_id_, kLarge));
+    kept_.insert(last_id_);
+  } while (!Files(".open").empty());
+  Reboot(0);
+  ExpectAllAcknowledged();
+}
+
+TEST_F(PowerLossTest, ConfirmsNoDeletionWhileItCannotReplayItsLog) {
+  options_.idle_after = absl::InfiniteDuration();
+  Fill(1, 2, kSmall);
+  Reboot(0);
+  disk_.CutPower();
+  EXPECT_FALSE(store().Remove({2}).ok());
+  Reboot(0);
+  EXPECT_OK(ReadBack(2, kSmall));
+}
+
+TEST_F(PowerLossTest, NoWriterIsPassedOverByOthersWhoKeepComing) {
+  options_.idle_after = absl::InfiniteDuration();
+  options_.table_bytes = 1 << 30;
+  // Groups of two chunks.
+  options_.memory_bytes = 8 * kLarge.bytes();
+  store();
+  disk_.BeforeSync([] { absl::SleepFor(absl::Milliseconds(10)); });
+  std::vector<std::thread> writers;
+  std::vector<int> puts(8);
+  for (int& count : puts) {
+    writers.emplace_back([&] {
+      for (uint64_t id; (id = ++last_id_) <= 160; ++count)
+        EXPECT_OK(Put(id, kLarge));
+    });
+  }
+  for (std::thread& writer : writers) writer.join();
+  // An even share is 20.
+  for (int count : puts) EXPECT_GE(count, 5);
+}
+
 TEST_F(PowerLossTest, KeepsWhatAKilledProcessLeftUnsynced) {
   options_.idle_after = absl::InfiniteDuration();
   // With a damaged chunk the table stays, so nothing else syncs the index.

@@ -1,4 +1,6 @@
-// I/O errors in reading the index, which may pass or may last.
+// I/O errors in reading, which may pass or may last.
+#include <filesystem>
+
 #include "rocksdb/env.h"
 #include "rocksdb/file_system.h"
 #include "storagenode/store/database/rocks_instance.h"
@@ -12,6 +14,8 @@ using rocksdb::IOStatus;
 
 // Only the test's own reads fail, and not those of the store's threads.
 thread_local bool reads_fail = false;
+// Reads across this offset fail, in every file.
+thread_local uint64_t bad_offset = 0;
 
 class FailingTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
  public:
@@ -20,7 +24,8 @@ class FailingTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
   IOStatus Read(uint64_t offset, size_t size, const rocksdb::IOOptions& options,
                 rocksdb::Slice* result, char* scratch,
                 rocksdb::IODebugContext* debug) const override {
-    if (reads_fail) return IOStatus::IOError("Input/output error");
+    if (reads_fail || (offset < bad_offset && bad_offset < offset + size))
+      return IOStatus::IOError("Input/output error");
     return target()->Read(offset, size, options, result, scratch, debug);
   }
 };
@@ -53,6 +58,7 @@ class ReadErrorTest : public StoreTest {
   }
   void TearDown() override {
     reads_fail = false;
+    bad_offset = 0;
     Close();
   }
 
@@ -69,6 +75,18 @@ TEST_F(ReadErrorTest, OneThatPassesCostsOnlyThatRead) {
   EXPECT_TRUE(DamagedIds().empty());
   EXPECT_OK(store().Verify(2));
   EXPECT_OK(Put(4, kSmall));
+}
+
+TEST_F(ReadErrorTest, ABadSectorInAnOpenTableHidesNoOtherChunk) {
+  Fill(4, 10, kSmall);
+  Kill();
+  // As after a power cut, only the table knows of them.
+  std::filesystem::resize_file(Files(".log").front(), 0);
+  // Each group takes 20 KiB.
+  bad_offset = 50'000;
+  for (uint64_t id = 4; id <= 10; ++id)
+    EXPECT_EQ(ReadBack(id, kSmall).ok(), id != 6) << id;
+  EXPECT_EQ(DamagedIds(), std::vector<uint64_t>{6});
 }
 
 TEST_F(ReadErrorTest, OneThatLastsIsAFault) {

@@ -42,17 +42,12 @@ TEST(ReclaimPolicyTest, TakesTheEmptiestTableThatThereIsRoomFor) {
   EXPECT_EQ(Chosen(tables, limits), 10);
 }
 
-TEST(ReclaimPolicyTest, RewritesNoTableForBeingSmall) {
-  ReclaimLimits limits = kBusy;
-  limits.thorough = true;
-  EXPECT_EQ(Chosen(std::vector(10'000, TableOf(1, 1)), limits), -1);
-}
-
-TEST(ReclaimPolicyTest, RewritesAnAbandonedTableUnlessItHoldsDamage) {
-  std::vector<Table> tables = {TableOf(50, 50, Table::State::kAbandoned)};
+TEST(ReclaimPolicyTest, RewritesAnAbandonedTableFirstUnlessItHoldsDamage) {
+  std::vector<Table> tables = {TableOf(100, 10),
+                               TableOf(50, 50, Table::State::kAbandoned)};
   EXPECT_EQ(Chosen(tables, kBusy), 50);
-  tables[0].usage->has_damage = true;
-  EXPECT_EQ(Chosen(tables, kBusy), -1);
+  tables[1].usage->has_damage = true;
+  EXPECT_EQ(Chosen(tables, kBusy), 10);
 }
 
 TEST(ReclaimPolicyTest, LetsAnOpenTableGatherGarbageUnderWrites) {

@@ -108,6 +108,26 @@ TEST_F(ReclaimTest, GivesBackThePaddingOfSmallWrites) {
   EXPECT_TRUE(ShrinksToItsChunks());
 }
 
+TEST_F(ReclaimTest, RewritesNoLoneChunksOf64KiBNorSmallTables) {
+  options_.idle_after = absl::ZeroDuration();
+  for (uint64_t id = 1; id <= 60; id += 20) {
+    Fill(id, id + 19, {8, 8192});
+    Close();
+  }
+  std::vector<std::string> tables = Files(".sst");
+  tables.resize(3);
+  // By the time that these have gone, the store has looked at every table.
+  for (const uint64_t id : {61, 62}) {
+    Fill(id, id, kLarge);
+    const std::string open = Files(".open").front();
+    ASSERT_OK(store().Remove({id}));
+    ASSERT_TRUE(Eventually([&] { return !std::filesystem::exists(open); }));
+  }
+  for (const std::string& table : tables)
+    EXPECT_TRUE(std::filesystem::exists(table));
+  EXPECT_EQ(Files(".open").size(), 0);
+}
+
 TEST_F(ReclaimTest, LeavesRelease1sTablesInPlaceUntilTheyHaveGarbage) {
   PutAsRelease1(v1::SHELF_PACKED, 1, 10, /*flush=*/true);
   PutAsRelease1(v1::SHELF_FRESH, 11, 20, /*flush=*/true);
