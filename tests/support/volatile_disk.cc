@@ -59,6 +59,7 @@ struct Ledger {
 
   absl::Mutex mutex;
   bool powered = true;
+  bool syncs_fail = false;
   std::map<fs::path, Name> names;
   std::function<void()> before_sync;
   uint64_t syncs = 0;
@@ -119,6 +120,7 @@ class VolatileFile : public rocksdb::FSWritableFileOwnerWrapper {
     ledger_.mutex.Unlock();
     if (hook) hook();
     return ledger_.Change([&] {
+      if (ledger_.syncs_fail) return IOStatus::IOError("the sync failed");
       content_->synced = std::max(content_->synced, covered);
       ++ledger_.syncs;
       return IOStatus::OK();
@@ -255,6 +257,11 @@ void VolatileDisk::CutPower() {
   impl_->ledger.powered = false;
 }
 
+void VolatileDisk::FailSyncs() {
+  absl::MutexLock lock(&impl_->ledger.mutex);
+  impl_->ledger.syncs_fail = true;
+}
+
 void VolatileDisk::RestorePower(uint64_t seed) {
   Ledger& ledger = impl_->ledger;
   absl::MutexLock lock(&ledger.mutex);
@@ -281,6 +288,7 @@ void VolatileDisk::RestorePower(uint64_t seed) {
   }
   ledger.names.clear();
   ledger.powered = true;
+  ledger.syncs_fail = false;
 }
 
 void VolatileDisk::BeforeSync(std::function<void()> hook) {

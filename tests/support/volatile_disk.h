@@ -30,6 +30,8 @@ class VolatileDisk {
 
   // From now on every change fails.
   void CutPower();
+  // From now on every sync of a file fails, until RestorePower.
+  void FailSyncs();
 
   // Call it with the database closed. Creations and renames whose folder was
   // not synced are undone. Each file keeps what was synced and, unless `seed`

@@ -5,12 +5,14 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <cstdint>
 #include <mutex>
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "common/base/files.h"
 #include "rocksdb/file_system.h"
 #include "storagenode/store/database/page_buffer.h"
@@ -22,6 +24,46 @@ using rocksdb::FSRandomAccessFile;
 using rocksdb::IODebugContext;
 using rocksdb::IOOptions;
 using rocksdb::IOStatus;
+
+// Remembers the first error in writing any log.
+class LogFailure {
+ public:
+  explicit LogFailure(LogErrorHandler handler) : handler_(std::move(handler)) {}
+
+  // Runs `step`, unless one has failed. Returns OK whatever happens.
+  IOStatus Hide(absl::FunctionRef<IOStatus()> step) {
+    if (happened_) return {};
+    if (const IOStatus status = step(); !status.ok()) {
+      handler_(status);
+      happened_ = true;
+    }
+    return {};
+  }
+  bool happened() const { return happened_; }
+
+ private:
+  const LogErrorHandler handler_;
+  std::atomic<bool> happened_ = false;
+};
+
+class QuietLog : public rocksdb::FSWritableFileOwnerWrapper {
+ public:
+  QuietLog(std::unique_ptr<FSWritableFile> file, LogFailure& failure)
+      : FSWritableFileOwnerWrapper(std::move(file)), failure_(failure) {}
+
+  using FSWritableFileOwnerWrapper::Append;
+  IOStatus Append(const rocksdb::Slice& bytes, const IOOptions& options,
+                  IODebugContext* debug) override {
+    return failure_.Hide(
+        [&] { return target()->Append(bytes, options, debug); });
+  }
+  IOStatus Sync(const IOOptions& options, IODebugContext* debug) override {
+    return failure_.Hide([&] { return target()->Sync(options, debug); });
+  }
+
+ private:
+  LogFailure& failure_;
+};
 
 class DirectTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
  public:
@@ -88,10 +130,25 @@ class SizedTable : public rocksdb::FSRandomAccessFileOwnerWrapper {
 
 class NodeFileSystem : public rocksdb::FileSystemWrapper {
  public:
-  NodeFileSystem(const std::shared_ptr<FileSystem>& base, bool direct)
-      : FileSystemWrapper(base), direct_(direct) {}
+  NodeFileSystem(const std::shared_ptr<FileSystem>& base, bool direct,
+                 LogErrorHandler handler)
+      : FileSystemWrapper(base),
+        direct_(direct),
+        log_failure_(std::move(handler)) {}
 
   const char* Name() const override { return "NodeFileSystem"; }
+
+  IOStatus NewWritableFile(const std::string& path,
+                           const rocksdb::FileOptions& options,
+                           std::unique_ptr<rocksdb::FSWritableFile>* file,
+                           IODebugContext* debug) override {
+    // A flush must not build on a log that it takes for synced.
+    if (log_failure_.happened()) return IOStatus::IOError("the log has failed");
+    IOStatus status = target()->NewWritableFile(path, options, file, debug);
+    if (status.ok() && path.ends_with(".log"))
+      *file = std::make_unique<QuietLog>(std::move(*file), log_failure_);
+    return status;
+  }
 
   IOStatus NewRandomAccessFile(const std::string& path,
                                const rocksdb::FileOptions& options,
@@ -121,6 +178,7 @@ class NodeFileSystem : public rocksdb::FileSystemWrapper {
 
  private:
   const bool direct_;
+  LogFailure log_failure_;
 };
 
 }  // namespace
@@ -133,9 +191,10 @@ bool TakesDirectIo(const std::string& folder) {
   return write(file->get(), kPage.data(), kPage.size()) >= 0 || errno == ENOSPC;
 }
 
-std::unique_ptr<rocksdb::Env> NodeEnvironment(rocksdb::Env& base, bool direct) {
-  return rocksdb::NewCompositeEnv(
-      std::make_shared<NodeFileSystem>(base.GetFileSystem(), direct));
+std::unique_ptr<rocksdb::Env> NodeEnvironment(rocksdb::Env& base, bool direct,
+                                              LogErrorHandler handler) {
+  return rocksdb::NewCompositeEnv(std::make_shared<NodeFileSystem>(
+      base.GetFileSystem(), direct, std::move(handler)));
 }
 
 }  // namespace octo::node

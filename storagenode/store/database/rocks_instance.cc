@@ -122,7 +122,9 @@ RocksInstance::RocksInstance(const StoreOptions& options,
       options_(DatabaseOptions(options, space)),
       descriptors_(ColumnFamilies(options, space)) {
   env_ = NodeEnvironment(options.env != nullptr ? *options.env : *options_.env,
-                         options_.use_direct_io_for_flush_and_compaction);
+                         direct_io(), [this](const rocksdb::Status& error) {
+                           listener_->Record(FromRocks(error));
+                         });
   options_.env = env_.get();
   options_.listeners.push_back(listener_);
 }
@@ -296,7 +298,8 @@ absl::Status RocksInstance::Write(rocksdb::WriteBatch& batch, bool sync) {
   OCTO_RETURN_IF_ERROR(failure());
   rocksdb::WriteOptions options;
   options.sync = sync;
-  return Fail(FromRocks(db_->Write(options, &batch)));
+  listener_->Record(FromRocks(db_->Write(options, &batch)));
+  return failure();
 }
 
 absl::Status RocksInstance::Flush(

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "common/base/checksum.h"
+#include "rocksdb/write_batch.h"
 #include "storagenode/store/database/rocks_instance.h"
 #include "tests/storagenode/store/store_fixture.h"
 #include "tests/support/volatile_disk.h"
@@ -243,6 +244,33 @@ TEST_F(PowerLossTest, WritesEachByteOnceWithOneSyncForAChunk) {
   Fill(102, 401, kLarge);
   Close();
   EXPECT_LE(disk_.written_bytes() - written, 300 * kLarge.bytes() * 104 / 100);
+}
+
+// Both sync the log that the flush has closed, and RocksDB must not be told of
+// the first one's failure: Debian's build would abort on the second.
+TEST_F(PowerLossTest, SurvivesAFlushAndAWriteThatMeetTheSameFailure) {
+  const DiskSpace space(options_);
+  const auto database = test::Must(RocksInstance::Open(options_, space));
+  rocksdb::WriteBatch batch;
+  batch.Put("x", "y");
+  ASSERT_OK(database->Write(batch, /*sync=*/false));
+  std::thread writer;
+  std::once_flag first_sync;
+  disk_.BeforeSync([&] {
+    std::call_once(first_sync, [&] {
+      const uint64_t written = disk_.written_bytes();
+      writer = std::thread([&] { EXPECT_FALSE(database->Write(batch).ok()); });
+      // The writer may have to wait for this sync before it writes.
+      static_cast<void>(
+          test::Eventually([&] { return disk_.written_bytes() > written; },
+                           absl::Milliseconds(200)));
+      disk_.FailSyncs();
+    });
+  });
+  EXPECT_FALSE(database->FlushAll().ok());
+  writer.join();
+  EXPECT_FALSE(database->failure().ok());
+  disk_.BeforeSync(nullptr);
 }
 
 TEST_F(PowerLossTest, KeepsACode) {
