@@ -1,6 +1,7 @@
 #include "client/stripe/held_rows.h"
 
 #include <algorithm>
+#include <string>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -36,6 +37,15 @@ class CordChecksummer {
   absl::Cord::ChunkIterator next_;
   absl::string_view piece_;
 };
+
+// Decoding has made its inputs flat, so a part of one that was only shared
+// would keep all of it in memory.
+absl::Cord PartOf(const absl::Cord& reply, uint64_t offset, uint64_t length) {
+  const absl::Cord part = reply.Subcord(offset, length);
+  return length < reply.size() && reply.TryFlat().has_value()
+             ? absl::Cord(std::string(part))
+             : part;
+}
 
 }  // namespace
 
@@ -147,7 +157,7 @@ ChunkData HeldRows::Join(const codec::ChunkRows& wanted, const RowSet& inputs,
       length += row_bytes_;
     }
     data.bytes.Append(first.reply != nullptr
-                          ? first.reply->Subcord(first.offset, length)
+                          ? PartOf(*first.reply, first.offset, length)
                           : decoded.Share(first.offset, length));
   }
   return data;

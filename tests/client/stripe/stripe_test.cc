@@ -239,6 +239,20 @@ TEST(StripeReaderTest, ASmallDegradedReadFetchesFewRows) {
   EXPECT_EQ(s.cluster.RowsAskedFor(), 4);
 }
 
+// A slow caller may keep the result for long, and is charged only for its size.
+TEST(StripeReaderTest, AResultHoldsNoRowsThatWereOnlyDecodedFrom) {
+  OneStripe s("htecx-4-2-8", 0, 4 << 20);
+  ASSERT_OK(s.Write());
+  s.Unroute(1);
+  const auto result =
+      s.Read({{0, {7}}, {1, {0, 1, 2, 3, 4, 5, 6, 7}}}, kBackground);
+  ASSERT_OK(result.status);
+  ASSERT_GE(s.cluster.node(0).rows_asked_for, 4);
+  const absl::Cord& row = result.chunks.at(0).bytes;
+  EXPECT_TRUE(s.Stored(0).bytes.ends_with(std::string(row)));
+  EXPECT_LT(row.EstimatedMemoryUsage(), 2 * row.size());
+}
+
 TEST(StripeReaderTest, HedgesAroundHungNodesAndRemembersThem) {
   OneStripe s("rs-3-2");
   ASSERT_OK(s.Write());
