@@ -13,7 +13,7 @@
 namespace octo::client {
 
 // A get or a put tries a stripe this often. It waits for unreachable nodes only
-// within the window, which is long enough for a node to restart.
+// within kRetryWindow, which is long enough for a node to restart.
 inline constexpr int kMaxStripeAttempts = 4;
 inline constexpr Backoff kStripeBackoff{.first = absl::Milliseconds(150),
                                         .factor = 3};

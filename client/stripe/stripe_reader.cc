@@ -43,8 +43,9 @@ std::vector<ChunkRows> ListRows(const RowSet& set, int alpha) {
   return list;
 }
 
-// One call of ReadStripe. Each failure or lag starts a new candidate plan; the
-// older ones stay in the race, and the first to have all its inputs is run.
+// One call of ReadStripe. When a node fails or lags, a new candidate plan is
+// started that does without it. Older plans are kept, since a late node may
+// still answer, and the first plan to have all its inputs is run.
 class StripeRead {
  public:
   StripeRead(ChannelPool& nodes, const v1::RoutedStripe& stripe,
@@ -288,7 +289,7 @@ void StripeRead::Send(size_t index) {
                index);
 }
 
-// Waits for a reply, or hedges against the fetches that have become overdue.
+// Waits for a reply, or starts a plan that does without the overdue fetches.
 absl::Status StripeRead::AwaitEvent() {
   if (options_.cancelled && options_.cancelled()) {
     return absl::CancelledError("the read was cancelled");
@@ -381,7 +382,7 @@ void StripeRead::Fail(int chunk, const absl::Status& status) {
     }
     return false;
   });
-  // The candidates that are left may all be waiting for a laggard.
+  // The plans that are left may all be waiting for an overdue fetch.
   if (lagging_ != 0 && !StartPlanWithout(lagging_)) lagging_ = 0;
 }
 

@@ -83,7 +83,8 @@ absl::StatusOr<std::unique_ptr<Download>> Download::Open(
   v1::GetObjectRequest request;
   request.set_bucket(std::string(bucket));
   request.set_key(std::string(key));
-  // Where a suffix begins is known only from the reply.
+  // For "the last N bytes", ask for no stripes yet: which ones hold them
+  // depends on the size, which the reply gives.
   if (range.first || !range.last) {
     request.set_offset(std::min(range.first.value_or(0), kToTheEnd));
     request.set_length(std::min(range.last.value_or(kToTheEnd), kToTheEnd) -

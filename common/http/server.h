@@ -20,7 +20,7 @@ struct ServerOptions {
   // Of the request line and all headers. More is answered with 431.
   size_t max_header_bytes = 32 << 10;
   // Further connections are refused: a few at a time by `turn_away`, if it is
-  // set, and the rest with a bare 503, or under TLS without a word.
+  // set, and the rest with a bare 503, or under TLS by closing them.
   size_t max_connections = 256;
   Handler turn_away;
   // A request's headers must be complete this long after the connection or the
