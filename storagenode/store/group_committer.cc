@@ -79,9 +79,8 @@ absl::StatusOr<bool> GroupCommitter::Admit(const IncomingChunk& chunk) {
 
 absl::Status GroupCommitter::Add(IncomingChunk& chunk) {
   if (table_ == nullptr) {
-    OCTO_ASSIGN_OR_RETURN(table_,
-                          TableWriter::Create(database_, tables_, RandomId(),
-                                              space_.table_bytes()));
+    OCTO_ASSIGN_OR_RETURN(
+        table_, TableWriter::Create(database_, tables_, RandomId(), space_));
   }
   v1::ChunkRecord record = RecordOf(chunk.header);
   OCTO_RETURN_IF_ERROR(table_->Add(record, [&](const RowVisitor& add_row) {

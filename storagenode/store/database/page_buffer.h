@@ -23,12 +23,18 @@ constexpr size_t PageEnd(size_t offset) {
 
 class PageBuffer {
  public:
+  // Once it holds more than a little it takes `usual_bytes` at once. Growing by
+  // steps would leave the heap full of smaller buffers that nothing reuses.
+  explicit PageBuffer(size_t usual_bytes = 0) : usual_bytes_(usual_bytes) {}
+
   absl::string_view view() const { return {bytes_.get(), size_}; }
 
   void Append(absl::string_view bytes) {
     if (bytes.empty()) return;
     const size_t size = size_ + bytes.size();
-    if (size > capacity_) Reallocate(std::max(size, capacity_ * 3 / 2));
+    if (size > capacity_)
+      Reallocate(
+          std::max(size * 3 / 2, size > kLittleBytes ? usual_bytes_ : 0));
     std::memcpy(bytes_.get() + size_, bytes.data(), bytes.size());
     size_ = size;
   }
@@ -40,6 +46,7 @@ class PageBuffer {
 
  private:
   static constexpr std::align_val_t kAlignment{kPageBytes};
+  static constexpr size_t kLittleBytes = 64 << 10;
   struct Free {
     void operator()(char* bytes) const { ::operator delete(bytes, kAlignment); }
   };
@@ -48,10 +55,11 @@ class PageBuffer {
     capacity_ = PageEnd(capacity);
     std::unique_ptr<char, Free> bytes(
         static_cast<char*>(::operator new(capacity_, kAlignment)));
-    std::copy_n(bytes_.get(), size_, bytes.get());
+    if (size_ > 0) std::memcpy(bytes.get(), bytes_.get(), size_);
     bytes_ = std::move(bytes);
   }
 
+  size_t usual_bytes_;
   std::unique_ptr<char, Free> bytes_;
   size_t size_ = 0;
   size_t capacity_ = 0;

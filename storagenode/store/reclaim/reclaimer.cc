@@ -172,9 +172,8 @@ absl::Status Reclaimer::Copy(uint64_t chunk_id,
   if (absl::IsNotFound(chunk.status())) return absl::OkStatus();
   OCTO_RETURN_IF_ERROR(chunk.status());
   if (copies_ == nullptr) {
-    OCTO_ASSIGN_OR_RETURN(
-        copies_, TableWriter::Create(database_, tables_, /*log_mark=*/0,
-                                     space_.table_bytes()));
+    OCTO_ASSIGN_OR_RETURN(copies_, TableWriter::Create(database_, tables_,
+                                                       /*log_mark=*/0, space_));
   }
   ChunkIndex::Move move = {chunk_id, *chunk, *chunk};
   const absl::Status status =

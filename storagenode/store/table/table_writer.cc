@@ -94,23 +94,25 @@ void KeepOutOfCache(auto& ingestion) {
 }  // namespace
 
 TableWriter::TableWriter(RocksInstance& database, TableMap& tables,
-                         uint64_t log_mark, uint64_t full_bytes)
+                         uint64_t log_mark, const DiskSpace& space)
     : database_(database),
       tables_(tables),
       table_(tables.Begin(log_mark)),
-      full_bytes_(full_bytes),
+      full_bytes_(space.table_bytes()),
+      filling_(space.group_bytes() * 17 / 16),
       builder_env_(rocksdb::NewCompositeEnv(
           std::make_shared<BufferFileSystem>(filling_))),
-      slot_(table_.first_slot) {}
+      slot_(table_.first_slot),
+      sealed_(space.group_bytes() * 17 / 16) {}
 
 TableWriter::~TableWriter() = default;
 
 absl::StatusOr<std::unique_ptr<TableWriter>> TableWriter::Create(
     RocksInstance& database, TableMap& tables, uint64_t log_mark,
-    uint64_t full_bytes) {
+    const DiskSpace& space) {
   OCTO_RETURN_IF_ERROR(database.failure());
   std::unique_ptr<TableWriter> writer(
-      new TableWriter(database, tables, log_mark, full_bytes));
+      new TableWriter(database, tables, log_mark, space));
   OCTO_RETURN_IF_ERROR(database.Fail(writer->Open()));
   return writer;
 }
@@ -248,7 +250,8 @@ absl::Status TableWriter::Write() {
 
 void TableWriter::Rest() {
   filling_.ShrinkToFit();
-  sealed_ = {};
+  sealed_.Truncate(0);
+  sealed_.ShrinkToFit();
 }
 
 bool TableWriter::BeginsAsWritten() const {
@@ -265,7 +268,7 @@ bool TableWriter::BeginsAsWritten() const {
 absl::Status TableWriter::Finish() {
   if (built_.ok()) built_ = builder_->Finish();
   OCTO_RETURN_IF_ERROR(database_.Fail(FromRocks(built_)));
-  sealed_ = std::exchange(filling_, {});
+  std::swap(filling_, sealed_);
   sealed_offset_ = filling_offset_;
   // It does not end on a page boundary, as a direct write must.
   direct_file_.reset();

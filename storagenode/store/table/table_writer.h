@@ -27,10 +27,10 @@ namespace octo::node {
 // destroyed before Finish is abandoned.
 class TableWriter {
  public:
-  // See Table::log_mark. `full_bytes` is the size at which it is full.
+  // See Table::log_mark.
   static absl::StatusOr<std::unique_ptr<TableWriter>> Create(
       RocksInstance& database, TableMap& tables, uint64_t log_mark,
-      uint64_t full_bytes);
+      const DiskSpace& space);
   ~TableWriter();
 
   const Table& table() const { return table_; }
@@ -57,7 +57,7 @@ class TableWriter {
 
  private:
   TableWriter(RocksInstance& database, TableMap& tables, uint64_t log_mark,
-              uint64_t full_bytes);
+              const DiskSpace& space);
 
   absl::Status Open();
   void Put(uint32_t row, absl::string_view value);
