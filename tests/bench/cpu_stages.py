@@ -14,7 +14,7 @@ from pathlib import Path
 from machine import MIB, print_table, run, settle, wait_for
 from octo_cluster import OctoCluster
 from store import Load
-from versus_s3 import LOADS as S3_LOADS
+from versus_s3 import LOADS as S3_LOADS, warm_up
 
 SAMPLE_SECONDS = 0.001
 # The first stage whose pattern is found in a sample's call stack, written
@@ -27,8 +27,8 @@ STAGES = {
     "kernel: page faults": r"^(asm_exc_page_fault|\w*sys_(madvise|munmap))",
     "kernel: scheduling and the rest": r"\A.*\[kernel",
     "coding": r"\A.*(gf_\w*vect|octo::codec)",
-    "MD5 and SHA-256": r"\A.*(libcrypto|[Mm][Dd]5)",
-    "checksums": r"\A.*(libisal|XXH|[Cc]rc32)",
+    "MD5 and SHA-256": r"\A.*(libcrypto|[Mm][Dd]5|::Compress)",
+    "checksums": r"\A.*(libisal|XXH|[Cc]rc(32|64))",
     "copying and comparing in memory": r"\A\w*mem(cpy|move|set|cmp)",
     "gRPC and protobuf": r"\A.*lib(grpc|gpr|protobuf)",
     "RocksDB": r"\A.*librocksdb",
@@ -86,6 +86,7 @@ def main() -> None:
                 client = cluster.s3_client()
                 moves = {verb: partial(client.time, verb, "load")
                          for verb in moves}
+                warm_up(client, "load", load)
             for verb, move in moves.items():
                 columns[f"{verb} {load.size // MIB} MiB"] = column(
                     folder, lambda: bool(move(load)) * load.total_bytes)

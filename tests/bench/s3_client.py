@@ -3,7 +3,7 @@
 import statistics
 from dataclasses import dataclass
 
-from machine import BUILD, MIB, run, succeeds, wait_for
+from machine import BUILD, run, succeeds, wait_for
 from store import Load
 
 
@@ -42,14 +42,11 @@ class S3Client:
 
     def __init__(self, host: str, port: int, access_key: str,
                  secret_key: str) -> None:
-        """Waits for the store, creates the bucket and uses it once."""
+        """Waits for the store and creates the bucket."""
         self.command: list[object] = [
             BUILD / "bin" / "s3_load", "--host", host, "--port", port,
             "--access-key", access_key, "--secret-key", secret_key]
         wait_for("the bucket", lambda: succeeds(*self.command, "bucket"))
-        # Stores open connections and make files when they first need them.
-        for verb in ("put", "get"):
-            self.time(verb, "warm-up", Load(MIB, 8, 16))
 
     def time(self, verb: str, prefix: str, load: Load) -> Timings:
         """`verb` is put or get, or multipart for one object in such parts."""

@@ -23,8 +23,8 @@ LOADS = {
     "4 KiB": Load(4 * KIB, in_flight=32, count=1500),
     "128 KiB": Load(128 * KIB, in_flight=32, count=800),
     "1 MiB": Load(MIB, in_flight=16, count=300),
-    "8 MiB": Load(8 * MIB, in_flight=8, count=80),
-    "64 MiB": Load(64 * MIB, in_flight=4, count=12),
+    "8 MiB": Load(8 * MIB, in_flight=8, count=160),
+    "64 MiB": Load(64 * MIB, in_flight=4, count=24),
     "4 KiB, alone": Load(4 * KIB, in_flight=1, count=100),
 }
 # One object, cut up and sent as the AWS CLI does by default.
@@ -52,6 +52,7 @@ What favours whom:
 - Garage answers a put after two of its three copies.
 - SeaweedFS is told to sync, but version 4.18 answers a put without syncing the
   object or its metadata, which favours its puts. The others sync first.
+- Each load follows an untimed one of three requests for each in flight.
 - Short runs favour a store that puts work off for more than a few seconds.
 - Bodies are unsigned and there is no TLS, which spares all stores alike.
 - CPU time is that of the store's processes, which favours a store that leaves
@@ -67,6 +68,13 @@ def request_figures(name: str, load: Load, timings: Timings,
     if load.in_flight == 1:
         return {f"{name}, ms": timings.median_ms()}
     return rate_figures(name, load, timings.per_second(), cpu)
+
+
+def warm_up(client: S3Client, name: str, load: Load) -> None:
+    """Lets the store grow its heap, which it pays for only once."""
+    few = replace(load, count=min(load.count, 3 * load.in_flight))
+    for verb in ("put", "get"):
+        client.time(verb, f"warm-up {name}", few)
 
 
 def measure_put(store: S3Store, client: S3Client, name: str,
@@ -116,6 +124,8 @@ def measure(store: S3Store, loads: dict[str, Load]) -> Figures:
     try:
         client = store.start()
         for name, load in loads.items():
+            warm_up(client, name, load)
+            wait_until_written(store.pids())
             figures |= measure_put(store, client, name, load)
             figures |= measure_gets(store, client, name, load)
         pids = store.pids()
@@ -156,8 +166,8 @@ def main() -> None:
     stores = {name: STORES[name] for name in arguments.stores}
     kept = (sum(load.total_bytes for load in loads.values())
             * max(store.space for store in stores.values()))
-    # With room for logs, and for rewriting.
-    require_free_space(Path(tempfile.gettempdir()), 1.2 * kept + 2 * GIB)
+    # With room for the warm-ups, for logs, and for rewriting.
+    require_free_space(Path(tempfile.gettempdir()), 1.5 * kept + 2 * GIB)
     about = [f"- {name} {store.version()}: {store.layout}."
              for name, store in stores.items()]
 
