@@ -70,9 +70,9 @@ struct PutOptions {
   Attributes attributes;
   Precondition precondition;
   Progress progress;
-  // Runs once the source has ended, before the last stripe is written. It may
-  // change the attributes, or veto the put with an error, which the put returns
-  // unchanged.
+  // Runs once the source has ended, before the last stripe is written, unless
+  // the put fails first. It may change the attributes, or veto the put with an
+  // error, which the put returns unchanged.
   std::function<absl::Status(Attributes&)> finish;
   // Sets the etag to the MD5 of the bytes, in hex, before `finish` runs. That
   // is faster than hashing in the source: it overlaps with the rest of the put,

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "common/base/bytes.h"
 #include "common/status.h"
@@ -22,10 +23,11 @@ uint64_t StripeCutter::MemoryFor(uint64_t length) const {
 
 absl::StatusOr<CutStripe> StripeCutter::Next(MemoryShare share) {
   CutStripe stripe{.share = std::move(share), .offset = NextOffset()};
-  const absl::Status status = Fill(stripe);
-  if (status.ok()) return stripe;
-  AwaitHash(stripe);
-  return status;
+  // The user's source may fail by throwing, too.
+  absl::Cleanup before_freeing = [&] { AwaitHash(stripe); };
+  OCTO_RETURN_IF_ERROR(Fill(stripe));
+  std::move(before_freeing).Cancel();
+  return stripe;
 }
 
 absl::Status StripeCutter::Fill(CutStripe& stripe) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <exception>
 #include <future>
 #include <memory>
 #include <utility>
@@ -22,9 +23,14 @@ class Task {
     auto promise = std::make_shared<std::promise<Result>>();
     result_ = promise->get_future();
     pool.Run([promise, owned = new Function(std::move(function))] {
-      Result result = (*owned)();
-      delete owned;
-      promise->set_value(std::move(result));
+      try {
+        std::unique_ptr<Function> running(owned);
+        Result result = (*running)();
+        running.reset();
+        promise->set_value(std::move(result));
+      } catch (...) {
+        promise->set_exception(std::current_exception());
+      }
     });
   }
   Task(Task&&) noexcept = default;

@@ -181,6 +181,7 @@ absl::StatusOr<std::string> Payload::ReadAll(size_t max_bytes) {
   while (size_.value_or(bytes.size()) <= max_bytes) {
     OCTO_ASSIGN_OR_RETURN(const size_t count, Read(absl::MakeSpan(piece)));
     if (count == 0) {
+      if (expected_md5_.empty()) return bytes;
       OCTO_RETURN_IF_ERROR(
           VerifyMd5(absl::BytesToHexString(Digest(Algorithm::kMd5, bytes))));
       return bytes;

@@ -159,6 +159,20 @@ TEST(Md5EtagTest, IsThatOfTheWholeObjectHoweverItIsCut) {
 }
 
 // A sanitizer sees it if the hash outlives the buffer.
+TEST(Md5EtagTest, TheCallerGetsWhatItsSourceThrows) {
+  FakeCluster cluster("rs-2-2", 0);
+  bool first = true;
+  const auto source = [&](absl::Span<char> out) -> absl::StatusOr<size_t> {
+    if (!std::exchange(first, false)) throw std::runtime_error("broken");
+    std::fill_n(out.data(), 1000, 'x');
+    return 1000;
+  };
+  EXPECT_THROW(
+      cluster.Connect().Put("b", "k", source, {.md5_etag = true}).IgnoreError(),
+      std::runtime_error);
+  EXPECT_EQ(cluster.Calls("CommitPutRequest"), 0);
+}
+
 TEST(Md5EtagTest, ASourceThatEndsEarlyStoresNothing) {
   FakeCluster cluster("rs-2-2", 0);
   const std::string data = SeededBytes(4, FakeCluster::kStripeBytes + 100'000);
