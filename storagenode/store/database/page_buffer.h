@@ -55,7 +55,7 @@ class PageBuffer {
     capacity_ = PageEnd(capacity);
     std::unique_ptr<char, Free> bytes(
         static_cast<char*>(::operator new(capacity_, kAlignment)));
-    if (size_ > 0) std::memcpy(bytes.get(), bytes_.get(), size_);
+    std::copy_n(bytes_.get(), std::min(size_, capacity_), bytes.get());
     bytes_ = std::move(bytes);
   }
 
