@@ -41,7 +41,7 @@ class PageBuffer {
   // Keeps the memory for the next bytes.
   void Truncate(size_t size) { size_ = size; }
   void ShrinkToFit() {
-    if (capacity_ > PageEnd(size_)) Reallocate(size_);
+    if (capacity_ > kLittleBytes) Reallocate(size_);
   }
 
  private:
@@ -52,10 +52,10 @@ class PageBuffer {
   };
 
   void Reallocate(size_t capacity) {
-    capacity_ = PageEnd(capacity);
+    capacity_ = std::max(capacity, kPageBytes);
     std::unique_ptr<char, Free> bytes(
         static_cast<char*>(::operator new(capacity_, kAlignment)));
-    std::copy_n(bytes_.get(), std::min(size_, capacity_), bytes.get());
+    std::copy_n(bytes_.get(), size_, bytes.get());
     bytes_ = std::move(bytes);
   }
 
