@@ -19,15 +19,18 @@ class HeapKeeper {
   // `bytes` is the most that the process will use.
   explicit HeapKeeper(size_t bytes);
 
-  // Call it whenever chunks are moved. It is cheap, and does not wait.
-  void NoteWork();
+  // Call it before moving this many bytes of chunks, or an unknown amount. It
+  // is cheap, and does not wait. Only a large transfer ends a rest.
+  void NoteWork(uint64_t bytes = UINT64_MAX);
 
  private:
   absl::Duration Tend(const Periodic& thread);
 
   HugeHeap heap_;
   std::atomic<bool> worked_ = true;
-  int64_t rounds_since_rest_ = 0;
+  // Cleared by the transfer that ends a rest, and then by the thread.
+  std::atomic<bool> resting_ = false;
+  bool heap_rests_ = false;
   Periodic thread_;
 };
 

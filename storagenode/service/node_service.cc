@@ -130,8 +130,8 @@ void NodeService::Store(const ServerCall& call,
   for (const IncomingChunk& chunk : chunks) {
     if (!chunk.status.ok()) continue;
     bytes += chunk.bytes.size();
-    heap_.NoteWork();
   }
+  if (bytes > 0) heap_.NoteWork(bytes);
   // A write that waited for memory here would hold its bytes meanwhile. So it
   // fails with Aborted, which tells the sender to wait and send it again.
   const auto loan =
@@ -189,10 +189,10 @@ absl::Status NodeService::ReadChunk(ServerCall& call,
   OCTO_RETURN_IF_ERROR(CheckGrant(
       call.caller, GrantScope::Read(request.node_id(), request.chunk_id()),
       request.grant()));
-  heap_.NoteWork();
   std::optional<ReplyBuffer> buffer;
   std::optional<ReadGate::Pass> pass;
   const auto allocate = [&](size_t bytes) -> absl::StatusOr<char*> {
+    heap_.NoteWork(bytes);
     pass.reset();
     buffer.emplace(ReplyBuffer{.size = bytes});
     if (bytes > kSmallReadBytes) {
