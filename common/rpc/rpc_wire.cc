@@ -34,13 +34,18 @@ bool HasPayload(const Message& message) {
   return field != nullptr && field->name() == "payload";
 }
 
+// The slices share one reference count, which owns the payload. A count for
+// each would cost two allocations for every row that a node sends.
 void AppendSlices(const absl::Cord& payload, std::vector<grpc::Slice>* slices) {
-  using Owner = std::shared_ptr<const absl::Cord>;
-  const Owner owner = std::make_shared<const absl::Cord>(payload);
-  for (const absl::string_view piece : owner->Chunks()) {
-    slices->emplace_back(
-        const_cast<char*>(piece.data()), piece.size(),
-        [](void* held) { delete static_cast<Owner*>(held); }, new Owner(owner));
+  auto* const kept = new absl::Cord(payload);
+  const grpc::Slice owner(
+      kept, 0, [](void* cord) { delete static_cast<absl::Cord*>(cord); });
+  for (const absl::string_view piece : kept->Chunks()) {
+    grpc_slice slice = owner.c_slice();
+    slice.data.refcounted.bytes =
+        reinterpret_cast<uint8_t*>(const_cast<char*>(piece.data()));
+    slice.data.refcounted.length = piece.size();
+    slices->emplace_back(slice, grpc::Slice::STEAL_REF);
   }
 }
 
