@@ -1,4 +1,4 @@
-octo_test(s3_test octo::s3)
+octo_test(s3_test octo::s3 OpenSSL::SSL)
 
 add_subdirectory(fuzz)
 

@@ -1,5 +1,7 @@
 // The HTTP server, as a client on loopback sees it.
 #include <netinet/in.h>
+#include <openssl/pem.h>
+#include <openssl/ssl.h>
 #include <sys/socket.h>
 
 #include "absl/strings/match.h"
@@ -17,6 +19,25 @@ using absl::EndsWith;
 using absl::StartsWith;
 using absl::StrContains;
 
+template <typename T>
+using Owned = std::unique_ptr<T, void (*)(T*)>;
+
+Credentials SelfSigned() {
+  const Owned<EVP_PKEY> key(EVP_EC_gen("P-256"), EVP_PKEY_free);
+  const Owned<X509> certificate(X509_new(), X509_free);
+  X509_gmtime_adj(X509_getm_notBefore(certificate.get()), 0);
+  X509_gmtime_adj(X509_getm_notAfter(certificate.get()), 3600);
+  X509_set_pubkey(certificate.get(), key.get());
+  X509_sign(certificate.get(), key.get(), EVP_sha256());
+  const Owned<BIO> out(BIO_new(BIO_s_mem()), BIO_vfree);
+  PEM_write_bio_X509(out.get(), certificate.get());
+  PEM_write_bio_PrivateKey(out.get(), key.get(), nullptr, nullptr, 0, nullptr,
+                           nullptr);
+  std::string both(BIO_pending(out.get()), '\0');
+  BIO_read(out.get(), both.data(), static_cast<int>(both.size()));
+  return {"", both, both};
+}
+
 class RawClient {
  public:
   explicit RawClient(const Server& server, int family = AF_INET)
@@ -28,8 +49,19 @@ class RawClient {
     EXPECT_EQ(0, family == AF_INET ? Connect(v4) : Connect(v6));
   }
 
+  // Trusts any certificate.
+  void StartTls() {
+    const Owned<SSL_CTX> context(SSL_CTX_new(TLS_client_method()),
+                                 SSL_CTX_free);
+    tls_.reset(SSL_new(context.get()));
+    SSL_set_fd(tls_.get(), fd_.get());
+    EXPECT_EQ(SSL_connect(tls_.get()), 1);
+  }
+
   RawClient& Send(absl::string_view bytes) {
-    EXPECT_EQ(send(fd_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL),
+    EXPECT_EQ(tls_ ? SSL_write(tls_.get(), bytes.data(),
+                               static_cast<int>(bytes.size()))
+                   : send(fd_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL),
               static_cast<ssize_t>(bytes.size()));
     return *this;
   }
@@ -39,7 +71,8 @@ class RawClient {
     std::string text;
     char c = 0;
     while (ending.empty() || !EndsWith(text, ending)) {
-      const ssize_t count = recv(fd_.get(), &c, 1, 0);
+      const ssize_t count =
+          tls_ ? SSL_read(tls_.get(), &c, 1) : recv(fd_.get(), &c, 1, 0);
       EXPECT_FALSE(count < 0 && errno == EAGAIN) << "stuck after: " << text;
       if (count <= 0) break;
       text += c;
@@ -55,6 +88,7 @@ class RawClient {
   }
 
   FileDescriptor fd_;
+  Owned<SSL> tls_{nullptr, SSL_free};
 };
 
 absl::StatusOr<std::string> ReadWholeBody(Exchange& exchange) {
@@ -123,22 +157,28 @@ TEST(HttpServerTest, ReadsChunksLargerThanItsBuffers) {
 }
 
 // More pieces than one system call takes, and more bytes than a socket holds.
+// The client reads a byte at a time, so the server has to wait and try again.
 TEST(HttpServerTest, SendsManyPiecesWholeAndInOrder) {
   std::string body;
   for (int i = 0; body.size() < 1 << 20; ++i) absl::StrAppend(&body, i, " ");
   std::vector<absl::string_view> pieces;
   for (size_t at = 0; at < body.size(); at += pieces.back().size()) {
-    pieces.push_back(
-        absl::string_view(body).substr(at, pieces.size() % 7 * 1001));
+    pieces.push_back(absl::string_view(body).substr(
+        at, pieces.size() % 50 == 0 ? 40'000 : pieces.size() % 7 * 1001));
   }
   pieces.emplace_back();
-  const auto server = Start({}, [&](Exchange& exchange) {
-    exchange.BeginResponse(200, {}, body.size());
-    EXPECT_TRUE(exchange.WritePieces(pieces).ok());
-  });
-  RawClient client(*server);
-  client.Send("GET / HTTP/1.0\r\n\r\n").Receive("\r\n\r\n");
-  EXPECT_TRUE(client.Receive() == body);
+  for (const bool tls : {false, true}) {
+    const auto server =
+        Start({.credentials = tls ? SelfSigned() : Credentials{}},
+              [&](Exchange& exchange) {
+                exchange.BeginResponse(200, {}, body.size());
+                EXPECT_TRUE(exchange.WritePieces(pieces).ok());
+              });
+    RawClient client(*server);
+    if (tls) client.StartTls();
+    client.Send("GET / HTTP/1.0\r\n\r\n").Receive("\r\n\r\n");
+    EXPECT_TRUE(client.Receive() == body) << "TLS: " << tls;
+  }
 }
 
 TEST(HttpServerTest, AsksForABodyOnlyIfItIsWanted) {
