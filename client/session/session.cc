@@ -9,8 +9,8 @@
 namespace octo::client {
 namespace {
 
-// Threads start only as they are needed, and memory limits the stripes in
-// flight long before this does.
+// Threads start only as they are needed. With many transfers of short stripes
+// all may be busy, and further stripes then wait their turn.
 constexpr size_t kMaxWorkers = 1024;
 
 CoordinatorCallOptions Brief(const std::optional<AccessKey>& key) {

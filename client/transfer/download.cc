@@ -263,6 +263,8 @@ absl::StatusOr<absl::Cord> Download::Next() {
 absl::StatusOr<absl::Cord> Download::FetchWithRetries(v1::RoutedStripe stripe,
                                                       uint64_t begin,
                                                       uint64_t end) {
+  // The get may have ended while this waited for a worker.
+  if (cancelled_) return absl::CancelledError("the read was cancelled");
   OCTO_ASSIGN_OR_RETURN(const auto code,
                         session_->GetCode(stripe.stripe().code_id()));
   OCTO_RETURN_IF_ERROR(CheckShape(stripe, *code));
