@@ -44,7 +44,7 @@ absl::Status Call::CheckBucketExists() const {
 
 absl::StatusOr<MultipartInfo> Call::FetchUpload(
     const MultipartRef& upload) const {
-  // The page after the last part has the upload and nothing else.
+  // Listing from beyond the last part returns the upload without any parts.
   OCTO_ASSIGN_OR_RETURN(PartPage page, client.ListParts(upload, kMaxParts, 1));
   return std::move(page.upload);
 }

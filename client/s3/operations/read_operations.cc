@@ -102,7 +102,8 @@ void BeginObject(const Call& call, const ObjectInfo& object,
   if (selection.part_count > 0) {
     reply.AddHeader("x-amz-mp-parts-count", absl::StrCat(selection.part_count));
   }
-  // Clients check it against the bytes that they get, so those must be all.
+  // Clients compare the checksum with the bytes that they get, so it is sent
+  // only with the whole object.
   const Checksum checksum = StoredChecksum(object.attributes);
   if (checksum.kind != nullptr && extent.length == object.size &&
       absl::EqualsIgnoreCase(call.request.Header("x-amz-checksum-mode"),
@@ -115,7 +116,8 @@ void BeginObject(const Call& call, const ObjectInfo& object,
 
 absl::Status SendObject(const Call& call, const Selection& selection,
                         ObjectReader& reader) {
-  // Until the headers have gone, a failure can still be told in words.
+  // Read before sending the headers, while a failure can still become an error
+  // response.
   OCTO_ASSIGN_OR_RETURN(absl::Cord bytes, reader.Next());
   BeginObject(call, reader.info(), selection);
   while (!bytes.empty()) {
@@ -128,8 +130,9 @@ absl::Status SendObject(const Call& call, const Selection& selection,
 
 }  // namespace
 
-// Which bytes are wanted may depend on the object, and opening it needs a
-// range. So this guesses, nearly always rightly, and opens again if need be.
+// Opening an object takes a range, but the range may depend on the object, as
+// with partNumber or If-Range. So this guesses the range, and opens the object
+// again in the rare case that the guess was wrong.
 absl::Status GetObject(const Call& call) {
   const Request& request = call.request;
   ByteRange range = ParseRange(request.Header("range")).value_or(ByteRange{});

@@ -37,7 +37,8 @@ void Reply::SendEmpty(int http_status) { Begin(http_status, 0); }
 void Reply::SendXml(XmlWriter& xml) {
   std::string body = xml.Finish();
   const absl::Status held = memory_.Hold(body.size());
-  // Any other request has had its effect by now, and must be told so.
+  // Only a GET is refused for lack of memory. Any other request has already
+  // changed something, and its client must get the result.
   if (exchange_.request().method == "GET") unsent_ = held;
   if (unsent_.ok()) SendDocument(200, std::move(body));
 }
