@@ -86,6 +86,7 @@ ChunkStore::ChunkStore(StoreOptions options)
 ChunkStore::~ChunkStore() {
   upkeep_.reset();
   if (open_ == nullptr || !options_.check_folder().ok()) return;
+  if (space_.AvailableBytes() < space_.BallastBytes()) space_.DropBallast();
   if (!open_->FinishTables() || !options_.mark_open_tables(false).ok())
     LogWarning("stopping with open tables, which release 1 cannot read");
 }
@@ -102,6 +103,7 @@ auto ChunkStore::WithOpenStore(Work work)
 
 void ChunkStore::Open() {
   absl::MutexLock lock(&open_mutex_);
+  const bool again = open_ != nullptr || !open_failure_.ok();
   open_.reset();
   incarnation_ = RandomId();
   auto database = RocksInstance::Open(options_, space_);
@@ -112,6 +114,8 @@ void ChunkStore::Open() {
   }
   (*database)->Fail(options_.mark_open_tables(true)).IgnoreError();
   open_ = std::make_unique<OpenStore>(*std::move(database), options_, space_);
+  if (again && open_->database().failure().ok())
+    LogInfo("the database takes writes again");
 }
 
 absl::Duration ChunkStore::DoUpkeep(const Periodic& thread) {

@@ -8,6 +8,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
 #include "common/base/bytes.h"
+#include "common/process/log.h"
 #include "common/status.h"
 #include "rocksdb/convenience.h"
 #include "rocksdb/env.h"
@@ -68,6 +69,7 @@ absl::Status TableMap::FindAbandoned() {
     const Entry* known = At(table->shelf, table->first_slot);
     if (known == nullptr) {
       shelves_[table->shelf].emplace(table->first_slot, Entry{*table});
+      LogInfo("%s was left open; its chunks will be copied out", path);
       continue;
     }
     // RocksDB takes a table by making a second link to it. A crash leaves both.

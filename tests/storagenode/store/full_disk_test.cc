@@ -97,6 +97,15 @@ TEST_F(FullDiskTest, TakesWritesAgainWhenSomethingElseGivesSpaceBack) {
   EXPECT_OK(Put(21, kLarge));
 }
 
+TEST_F(FullDiskTest, FinishesItsTableAtAStopThoughTheDiskIsFull) {
+  Fill(1, 2, kLarge);
+  ASSERT_TRUE(Eventually(
+      [&] { return std::filesystem::exists(options_.folder + "/ballast"); }));
+  TakeAllTheSpace();
+  Close();
+  EXPECT_EQ(Files(".open").size(), 0);
+}
+
 TEST_F(StoreTest, StopsAtItsCapacity) {
   options_.capacity_bytes = 3 * kLarge.bytes() + 100;
   Fill(1, 3, kLarge);
