@@ -86,9 +86,12 @@ ChunkStore::ChunkStore(StoreOptions options)
 ChunkStore::~ChunkStore() {
   upkeep_.reset();
   if (open_ == nullptr || !options_.check_folder().ok()) return;
-  if (space_.AvailableBytes() < space_.BallastBytes()) space_.DropBallast();
+  // Finishing adds a footer of less than a hundredth to each of two tables.
+  if (space_.AvailableBytes() < kBytesToOpen + space_.table_bytes() / 50)
+    space_.DropBallast();
   if (!open_->FinishTables() || !options_.mark_open_tables(false).ok())
     LogWarning("stopping with open tables, which release 1 cannot read");
+  space_.RestoreBallast(open_->index().chunk_bytes());
 }
 
 template <typename Work>
