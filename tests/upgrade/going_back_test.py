@@ -54,9 +54,10 @@ class GoingBackTest(unittest.TestCase):
 
     def test_release_1_refuses_a_node_that_crashed(self):
         cluster = self.cluster
-        node = cluster.layout["nodes"][1]
+        self.contents.put(Octo(TODAY), BUCKET, "last", 8 * MIB)
+        node = next(node for node in cluster.layout["nodes"]
+                    if any(Path(node["dir"]).glob("db/*.open")))
         folder = Path(node["dir"])
-        wait_until(lambda: any(folder.glob("db/*.open")), "it holds chunks")
         cluster.stop(node, how=signal.SIGKILL)
         files = sorted(folder.rglob("*"))
         refusal = subprocess.run(
